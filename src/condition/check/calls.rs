@@ -1,0 +1,137 @@
+//! Checks functions and methods.
+
+use cel::IdedExpr;
+use cel::common::ast::{CallExpr, Expr};
+
+use super::types::Type;
+use super::{Checker, Typed, unsupported};
+use crate::condition::pattern::Pattern;
+use crate::condition::tree::TextTest;
+use crate::condition::{Count, Node, limits};
+use crate::problem::{Problem, Result, excerpt};
+use crate::signup::{CountKey, network};
+
+/// Each function, and an example for when it is called wrongly.
+const USAGE: &[(&str, &str)] = &[
+    ("contains", "email.contains(\"text\")"),
+    ("startsWith", "email.startsWith(\"text\")"),
+    ("endsWith", "email.endsWith(\"text\")"),
+    ("matches", "email.matches(\"pattern\")"),
+    ("lowerAscii", "userMetadata.name.lowerAscii()"),
+    ("size", "size(email)"),
+    ("has", "has(userMetadata.plan)"),
+    ("exists", "userMetadata.tags.exists(tag, tag == \"a\")"),
+    ("all", "userMetadata.tags.all(tag, tag == \"a\")"),
+    ("cidr", "cidr(\"192.0.2.0/24\").containsIP(ip)"),
+    ("containsIP", "cidr(\"192.0.2.0/24\").containsIP(ip)"),
+    ("recentSignups", "recentSignups(\"ip\", \"1h\")"),
+];
+
+impl<'a> Checker<'a> {
+    pub(super) fn call(&mut self, expr: &IdedExpr, call: &'a CallExpr) -> Result<Typed> {
+        let name = call.func_name.as_str();
+        let user = &format!("{name}()");
+        match (name, call.target.as_deref(), call.args.as_slice()) {
+            (_, Some(text), [part]) if let Some(test) = TextTest::named(name) => {
+                let text = self.expect(text, &Type::String, user)?;
+                let part = self.expect(part, &Type::String, user)?;
+                Ok((Node::Text(test, Box::new([text, part])), Type::Bool))
+            }
+            ("matches", Some(text), [pattern]) | ("matches", None, [text, pattern]) => {
+                let text = self.expect(text, &Type::String, user)?;
+                let source = self.constant(pattern, user, |source| Ok(source.to_owned()))?;
+                let compiled =
+                    self.pattern(&source).map_err(|problem| self.at(pattern, problem))?;
+                Ok((Node::Matches(Box::new(text), Box::new(compiled)), Type::Bool))
+            }
+            ("lowerAscii", Some(text), []) => {
+                let text = self.expect(text, &Type::String, user)?;
+                Ok((Node::LowerAscii(Box::new(text)), Type::String))
+            }
+            ("size", Some(operand), []) | ("size", None, [operand]) => match self.lower(operand)? {
+                (node, Type::String | Type::Map | Type::List(_) | Type::Dynamic) => {
+                    Ok((Node::Size(Box::new(node)), Type::Int))
+                }
+                (_, found) => {
+                    Err(self.mistyped(operand, user, "a string, a list or a map", &found))
+                }
+            },
+            ("containsIP", Some(target), [address]) if let Some(text) = cidr_argument(target) => {
+                let network = self.constant(text, "cidr()", network::parse_network)?;
+                let address = self.expect(address, &Type::String, user)?;
+                Ok((Node::InNetwork(Box::new(address), network), Type::Bool))
+            }
+            ("recentSignups", None, [key, window]) => {
+                let key = self.constant(key, user, CountKey::parse)?;
+                let seconds = self.constant(window, user, window_seconds)?;
+                Ok((Node::RecentSignups(Count { key, seconds }), Type::Int))
+            }
+            _ => Err(self.at(expr, wrong_call(name))),
+        }
+    }
+
+    /// Reads an argument that must be a string literal.
+    fn constant<T>(
+        &mut self,
+        expr: &'a IdedExpr,
+        user: &str,
+        read: impl FnOnce(&str) -> Result<T>,
+    ) -> Result<T> {
+        match self.lower(expr)? {
+            (Node::String(text), _) => read(&text),
+            _ => Err(Problem::invalid(format!("{user} needs a string literal here"))
+                .hint("Write the value in quotes.")),
+        }
+        .map_err(|problem| self.at(expr, problem))
+    }
+
+    fn pattern(&mut self, source: &str) -> Result<Pattern> {
+        let pattern = Pattern::new(source)?;
+        if let Some(large) = &mut self.large_patterns {
+            *large += usize::from(pattern.check_size()?);
+            if *large > limits::LARGE_PATTERNS {
+                let most = limits::LARGE_PATTERNS;
+                return Err(Problem::limit(format!(
+                    "the condition has over {most} large patterns"
+                ))
+                .hint("Split it into several rules."));
+            }
+        }
+        Ok(pattern)
+    }
+}
+
+fn cidr_argument(target: &IdedExpr) -> Option<&IdedExpr> {
+    match &target.expr {
+        Expr::Call(CallExpr { func_name, target: None, args }) if func_name == "cidr" => {
+            args.first().filter(|_| args.len() == 1)
+        }
+        _ => None,
+    }
+}
+
+fn wrong_call(name: &str) -> Problem {
+    match USAGE.iter().find(|(known, _)| *known == name) {
+        Some((_, example)) => Problem::invalid(format!("{name}() is not called that way"))
+            .hint(format!("For example: {example}")),
+        None => unsupported(&format!("{}()", excerpt(name)))
+            .suggest(name, USAGE.iter().map(|(known, _)| *known)),
+    }
+}
+
+fn window_seconds(window: &str) -> Result<i64> {
+    let units = [('s', 1), ('m', 60), ('h', 3600), ('d', 86_400)];
+    let term = |term: &str| {
+        units.iter().find_map(|(unit, seconds)| {
+            Some(i64::from(term.strip_suffix(*unit)?.parse::<u32>().ok()?) * seconds)
+        })
+    };
+    window
+        .split_inclusive(char::is_alphabetic)
+        .try_fold(0, |total: i64, text| total.checked_add(term(text)?))
+        .filter(|total| (1..=limits::WINDOW_SECONDS).contains(total))
+        .ok_or_else(|| {
+            Problem::invalid(format!("\"{}\" is not a window of time", excerpt(window)))
+                .hint("Write a number and s, m, h or d, such as \"10m\" or \"24h\"; 3650d at most.")
+        })
+}

@@ -1,0 +1,146 @@
+//! Patterns for `matches`.
+
+use std::cell::OnceCell;
+
+use regex::{Regex, RegexBuilder};
+use regex_syntax::ast::ErrorKind;
+use regex_syntax::hir::literal::{ExtractKind, Extractor};
+use regex_syntax::hir::{Hir, Look};
+
+use super::limits;
+use crate::problem::{Problem, Result};
+
+#[derive(Debug)]
+pub struct Pattern {
+    pub source: String,
+    /// If any, every match contains one of these.
+    pub required: Vec<Vec<u8>>,
+    /// Whether every match reaches the text's end.
+    pub anchored_at_end: bool,
+    engine: Engine,
+}
+
+#[derive(Debug)]
+enum Engine {
+    /// Compiled on first use: most patterns are ruled out by `required` and never run.
+    Linear(OnceCell<Option<Regex>>),
+    Backtracking(Box<fancy_regex::Regex>),
+}
+
+impl PartialEq for Pattern {
+    fn eq(&self, other: &Self) -> bool {
+        self.source == other.source
+    }
+}
+
+impl Pattern {
+    pub fn new(source: &str) -> Result<Self> {
+        let (engine, required, anchored_at_end) = match regex_syntax::parse(&as_re2(source, true)) {
+            Ok(tree) => {
+                let anchored = tree.properties().look_set_suffix().contains(Look::End);
+                (Engine::Linear(OnceCell::new()), required_literals(&tree), anchored)
+            }
+            Err(regex_syntax::Error::Parse(error)) => match error.kind() {
+                ErrorKind::UnsupportedLookAround | ErrorKind::UnsupportedBackreference => {
+                    (backtracking(source)?, Vec::new(), source.ends_with('$'))
+                }
+                ErrorKind::EscapeUnrecognized if source.contains("\\k<") => {
+                    (backtracking(source)?, Vec::new(), source.ends_with('$'))
+                }
+                ErrorKind::NestLimitExceeded(_) => return Err(too_large()),
+                cause => return Err(malformed(cause)),
+            },
+            Err(regex_syntax::Error::Translate(error)) => return Err(malformed(error.kind())),
+            Err(error) => return Err(malformed(&error)),
+        };
+        Ok(Self { source: source.to_owned(), required, anchored_at_end, engine })
+    }
+
+    /// Whether the compiled pattern is a large one; an error if it is past the limit.
+    pub fn check_size(&self) -> Result<bool> {
+        match self.engine {
+            Engine::Backtracking(_) => Ok(true),
+            _ if self.compile(limits::SMALL_PATTERN_BYTES).is_some() => Ok(false),
+            _ => self.compile(limits::PATTERN_BYTES).map(|_| true).ok_or_else(too_large),
+        }
+    }
+
+    fn compile(&self, size_limit: usize) -> Option<Regex> {
+        let mut builder = RegexBuilder::new(&as_re2(&self.source, true));
+        builder.size_limit(size_limit).dfa_size_limit(limits::PATTERN_BYTES / 4).build().ok()
+    }
+
+    pub fn backtracks(&self) -> bool {
+        matches!(self.engine, Engine::Backtracking(_))
+    }
+
+    /// `None` if it could not finish within its limits.
+    pub fn is_match(&self, text: &str) -> Option<bool> {
+        match &self.engine {
+            Engine::Linear(compiled) => {
+                // Roomier than on saving, so that a newer `regex` cannot break a stored rule.
+                let regex = compiled.get_or_init(|| self.compile(8 * limits::PATTERN_BYTES));
+                regex.as_ref().map(|regex| regex.is_match(text))
+            }
+            Engine::Backtracking(_) if text.len() > limits::BACKTRACK_TEXT_BYTES => None,
+            Engine::Backtracking(regex) => regex.is_match(text).ok(),
+        }
+    }
+}
+
+fn malformed(cause: &dyn std::fmt::Display) -> Problem {
+    Problem::invalid(format!("bad pattern: {cause}"))
+        .hint("A pattern is a regular expression. For plain text, use contains() or endsWith().")
+}
+
+fn too_large() -> Problem {
+    Problem::limit(format!("the pattern compiles to over {} MiB", limits::PATTERN_BYTES >> 20))
+        .hint("Lower its repeat counts, or keep the values in a list.")
+}
+
+fn backtracking(source: &str) -> Result<Engine> {
+    fancy_regex::RegexBuilder::new(&as_re2(source, false))
+        .backtrack_limit(limits::BACKTRACK_STEPS)
+        .delegate_size_limit(4 * limits::SMALL_PATTERN_BYTES)
+        .build()
+        .map(|regex| Engine::Backtracking(Box::new(regex)))
+        .map_err(|error| match error {
+            error if format!("{error:?}").contains("Exceeded") => too_large(),
+            error => malformed(&error),
+        })
+}
+
+/// CEL's patterns are RE2's, where `\d`, `\s`, `\w` and `\b` are ASCII; in `regex` they are Unicode.
+fn as_re2(source: &str, ascii_boundaries: bool) -> String {
+    let mut translated = String::with_capacity(source.len());
+    let mut characters = source.chars();
+    while let Some(character) = characters.next() {
+        let escaped = if character == '\\' { characters.next() } else { None };
+        match escaped {
+            Some('d') => translated.push_str("[0-9]"),
+            Some('D') => translated.push_str("[^0-9]"),
+            Some('s') => translated.push_str("[\\t\\n\\f\\r\\x20]"),
+            Some('S') => translated.push_str("[^\\t\\n\\f\\r\\x20]"),
+            Some('w') => translated.push_str("[0-9A-Za-z_]"),
+            Some('W') => translated.push_str("[^0-9A-Za-z_]"),
+            Some('b') if ascii_boundaries => translated.push_str("(?-u:\\b)"),
+            Some('B') if ascii_boundaries => translated.push_str("(?-u:\\B)"),
+            Some('<') => translated.push_str("\\x3C"),
+            Some('>') => translated.push_str("\\x3E"),
+            other => translated.extend([Some(character), other].into_iter().flatten()),
+        }
+    }
+    translated
+}
+
+/// The prefixes or the suffixes of all matches, whichever are the more selective.
+fn required_literals(tree: &Hir) -> Vec<Vec<u8>> {
+    const SELECTIVE_BYTES: usize = 4;
+    let extract = |kind| Extractor::new().kind(kind).limit_total(64).extract(tree);
+    let mut best = extract(ExtractKind::Prefix);
+    if best.min_literal_len() < Some(SELECTIVE_BYTES) {
+        best = std::cmp::max_by_key(best, extract(ExtractKind::Suffix), |s| s.min_literal_len());
+    }
+    let literals = best.literals().filter(|_| best.min_literal_len() > Some(0));
+    literals.unwrap_or_default().iter().map(|literal| literal.as_bytes().to_vec()).collect()
+}

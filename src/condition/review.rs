@@ -1,0 +1,128 @@
+//! Finds what a valid condition says that its author cannot have meant.
+
+use super::builder::quote;
+use super::implication::is_never_true;
+use super::tree::{TextCheck, TextTest};
+use super::{Condition, Node, Variable};
+use crate::list::Kind;
+use crate::problem::{Problem, excerpt};
+use crate::signup::{AuthMethod, email, network, normalise_phone};
+
+const MOST_REPORTED: usize = 10;
+
+/// Tests that can never match, each with the right spelling.
+pub fn impossible_tests(condition: &Condition) -> Vec<Problem> {
+    let mut found: Vec<Problem> =
+        condition.root.descendants().flat_map(misspellings).take(MOST_REPORTED).collect();
+    if found.is_empty() && condition.root != Node::Bool(false) && is_never_true(&condition.root) {
+        found.push(
+            Problem::invalid("the condition can never match")
+                .hint("Look for && where || was meant, or a score outside 0 to 100."),
+        );
+    }
+    found
+}
+
+fn misspellings(node: &Node) -> Vec<Problem> {
+    if let (Node::InList(_, list), [Node::Variable(variable)]) = (node, node.children()) {
+        return wrong_kind(*variable, list.kind).into_iter().collect();
+    }
+    let Some((variable, check)) = node.as_text_check() else { return Vec::new() };
+    let never = |verb: &str, text: &str, hint: String| {
+        let text = quote(&excerpt(text));
+        Problem::invalid(format!("{} can never {verb} {text}", variable.name())).hint(hint)
+    };
+    match check {
+        TextCheck::OneOf(texts) => texts
+            .into_iter()
+            .filter_map(|text| Some(never("match", text, whole_value_hint(variable, text)?)))
+            .collect(),
+        TextCheck::Part(test, part) => {
+            let spelled = spell_part(variable, test, part);
+            let hint = format!("Write {}.", quote(&excerpt(&spelled)));
+            (spelled != part).then(|| never("match", part, hint)).into_iter().collect()
+        }
+        TextCheck::Pattern(pattern) => {
+            let wrong_case = |part: &Vec<u8>| {
+                let part = String::from_utf8_lossy(part);
+                in_case(variable, &part) != part
+            };
+            let case = if variable == Variable::CountryCode { "upper" } else { "lower" };
+            let hint = format!("It is always in {case} case.");
+            let is_hopeless =
+                !pattern.required.is_empty() && pattern.required.iter().all(wrong_case);
+            is_hopeless.then(|| never("match", &pattern.source, hint)).into_iter().collect()
+        }
+        TextCheck::Network(_) => wrong_kind(variable, Kind::Network).into_iter().collect(),
+    }
+}
+
+fn wrong_kind(variable: Variable, kind: Kind) -> Option<Problem> {
+    let right = match (kind, variable) {
+        (Kind::Text, _) | (Kind::Email, Variable::CanonicalEmail) => return None,
+        (Kind::Domain, _) => Variable::EmailDomain,
+        (Kind::Network, _) => Variable::Ip,
+        (Kind::Email, _) => Variable::Email,
+    };
+    (variable != right).then(|| {
+        Problem::invalid(format!("{} can never match any {}", variable.name(), kind.name()))
+            .hint(format!("Use {}.", right.name()))
+    })
+}
+
+fn in_case(variable: Variable, text: &str) -> String {
+    if variable == Variable::CountryCode { text.to_uppercase() } else { text.to_lowercase() }
+}
+
+fn spell_part(variable: Variable, test: TextTest, part: &str) -> String {
+    match variable {
+        Variable::EmailDomain => {
+            let part = part.trim().trim_start_matches(['@', '*']);
+            idna::domain_to_ascii(part).unwrap_or_else(|_| part.to_lowercase())
+        }
+        Variable::Phone => {
+            let has_plus = test == TextTest::StartsWith || part.starts_with('+');
+            let plus = (has_plus && !part.is_empty()).then_some('+');
+            plus.into_iter().chain(part.chars().filter(char::is_ascii_digit)).collect()
+        }
+        _ => in_case(variable, part),
+    }
+}
+
+/// `None` if the variable can have this value.
+fn whole_value_hint(variable: Variable, text: &str) -> Option<String> {
+    let (spelled, otherwise) = match variable {
+        Variable::AuthMethod if text.to_lowercase().starts_with("magic") => {
+            (Some("otp".into()), "")
+        }
+        Variable::AuthMethod => return AuthMethod::parse(text).err()?.hint,
+        _ if text.is_empty() => return None,
+        Variable::Email | Variable::CanonicalEmail => {
+            let spelled = email::normalise(text).ok();
+            let canonical = spelled.as_deref().map(email::canonical);
+            let spelled = if variable == Variable::Email { spelled } else { canonical };
+            (spelled, "It is a whole address. For the part after the @, use emailDomain.")
+        }
+        Variable::EmailDomain => (
+            email::normalise_domain(text.trim().rsplit('@').next()?),
+            "It is one domain. To cover subdomains, use endsWith(\".example.com\") or a list.",
+        ),
+        Variable::Ip => (
+            network::parse_address(text).map(|ip| ip.to_string()),
+            "It is one address. For a network, write cidr(\"192.0.2.0/24\").containsIP(ip).",
+        ),
+        Variable::Phone => {
+            (normalise_phone(text).ok().filter(|phone| !phone.is_empty()), "It is + and digits.")
+        }
+        Variable::CountryCode => (
+            Some(text.trim().to_uppercase()).filter(|code| code.len() == 2),
+            "It is two capital letters, such as \"DE\".",
+        ),
+        _ => (Some(text.trim().to_lowercase()), ""),
+    };
+    match spelled {
+        Some(spelled) if spelled == text => None,
+        Some(spelled) => Some(format!("Write {}.", quote(&excerpt(&spelled)))),
+        None => Some(otherwise.to_owned()),
+    }
+}

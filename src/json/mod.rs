@@ -1,0 +1,220 @@
+//! Reads `jsonb` in place. The format is Postgres's on-disk one (`utils/jsonb.h`), which
+//! `pg_upgrade` keeps fixed. Every read is bounds-checked: damaged bytes read as null.
+
+#[cfg(test)]
+pub mod encode;
+mod numeric;
+
+use serde_json::Value;
+
+pub use numeric::Number;
+
+/// Documents nested deeper are refused, which is what makes recursion over them safe.
+pub const MAX_DEPTH: usize = 64;
+
+const COUNT: u32 = 0x0FFF_FFFF;
+const IS_SCALAR: u32 = 0x1000_0000;
+const IS_OBJECT: u32 = 0x2000_0000;
+/// Set where an entry holds its end offset instead of its length.
+const HAS_OFFSET: u32 = 0x8000_0000;
+
+pub const EMPTY_OBJECT: [u8; 4] = IS_OBJECT.to_ne_bytes();
+
+#[derive(Clone, Copy, Debug)]
+pub enum Json<'a> {
+    Null,
+    Bool(bool),
+    Number(Number),
+    String(&'a str),
+    Array(Array<'a>),
+    Object(Object<'a>),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Array<'a>(Container<'a>);
+
+/// Its children are all the keys, by length and then by bytes, followed by all the values.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Object<'a>(Container<'a>);
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Container<'a> {
+    whole: &'a [u8],
+    entries: &'a [[u8; 4]],
+    data: &'a [u8],
+}
+
+/// A child that has been found but not yet decoded.
+struct Child<'a> {
+    entry: u32,
+    start: usize,
+    bytes: &'a [u8],
+}
+
+impl<'a> Json<'a> {
+    /// `bytes` is a `jsonb` value without its length header.
+    pub fn from_jsonb(bytes: &'a [u8]) -> Self {
+        Self::container(bytes).unwrap_or(Self::Null)
+    }
+
+    fn container(whole: &'a [u8]) -> Option<Self> {
+        let (header, rest) = whole.split_first_chunk()?;
+        let header = u32::from_ne_bytes(*header);
+        let is_object = header & IS_OBJECT != 0;
+        let children = (header & COUNT) as usize * if is_object { 2 } else { 1 };
+        let (entries, data) = rest.split_at_checked(children * 4)?;
+        let container = Container { whole, entries: entries.as_chunks().0, data };
+        if is_object {
+            Some(Self::Object(Object(container)))
+        } else if header & IS_SCALAR != 0 {
+            Array(container).get(0)
+        } else {
+            Some(Self::Array(Array(container)))
+        }
+    }
+
+    pub fn type_name(&self) -> &'static str {
+        match self {
+            Self::Null => "null",
+            Self::Bool(_) => "a boolean",
+            Self::Number(_) => "a number",
+            Self::String(_) => "a string",
+            Self::Array(_) => "an array",
+            Self::Object(_) => "an object",
+        }
+    }
+
+    pub fn nests_within(self, levels: usize) -> bool {
+        let (Self::Array(Array(container)) | Self::Object(Object(container))) = self else {
+            return true;
+        };
+        levels > 0 && container.children(0).all(|child| child.decode().nests_within(levels - 1))
+    }
+
+    /// A copy, or `None` if it nests deeper than `MAX_DEPTH`.
+    pub fn to_value(self) -> Option<Value> {
+        self.nests_within(MAX_DEPTH).then(|| self.copy())
+    }
+
+    fn copy(self) -> Value {
+        match self {
+            Self::Null => Value::Null,
+            Self::Bool(value) => value.into(),
+            Self::Number(Number::Int(value)) => value.into(),
+            Self::Number(Number::Double(value)) => value.into(),
+            Self::String(text) => text.into(),
+            Self::Array(array) => array.iter().map(Self::copy).collect(),
+            Self::Object(object) => object.iter().map(|(key, value)| (key, value.copy())).collect(),
+        }
+    }
+}
+
+impl<'a> Container<'a> {
+    fn start_of(self, index: usize) -> usize {
+        let mut start = 0;
+        for entry in self.entries.get(..index).unwrap_or_default().iter().rev() {
+            let entry = u32::from_ne_bytes(*entry);
+            start += (entry & COUNT) as usize;
+            if entry & HAS_OFFSET != 0 {
+                break;
+            }
+        }
+        start
+    }
+
+    fn children(self, from: usize) -> impl Iterator<Item = Child<'a>> {
+        let mut next = self.start_of(from);
+        self.entries.get(from..).unwrap_or_default().iter().map(move |entry| {
+            let (entry, start) = (u32::from_ne_bytes(*entry), next);
+            next = (entry & COUNT) as usize + if entry & HAS_OFFSET == 0 { start } else { 0 };
+            Child { entry, start, bytes: self.data.get(start..next).unwrap_or_default() }
+        })
+    }
+}
+
+impl<'a> Child<'a> {
+    fn decode(&self) -> Json<'a> {
+        let aligned = || self.bytes.get(self.start.next_multiple_of(4) - self.start..);
+        match (self.entry >> 28) & 7 {
+            0 => str::from_utf8(self.bytes).ok().map(Json::String),
+            1 => aligned().and_then(numeric::decode).map(Json::Number),
+            2 => Some(Json::Bool(false)),
+            3 => Some(Json::Bool(true)),
+            5 => aligned().and_then(Json::container),
+            _ => None,
+        }
+        .unwrap_or(Json::Null)
+    }
+}
+
+impl<'a> Array<'a> {
+    pub fn len(self) -> usize {
+        self.0.entries.len()
+    }
+
+    pub fn get(self, index: usize) -> Option<Json<'a>> {
+        self.0.children(index).next().map(|child| child.decode())
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = Json<'a>> {
+        self.0.children(0).map(|child| child.decode())
+    }
+}
+
+impl<'a> Object<'a> {
+    pub fn len(self) -> usize {
+        self.0.entries.len() / 2
+    }
+
+    /// The object as a `jsonb` value of its own, without the length header.
+    pub fn as_jsonb(self) -> &'a [u8] {
+        self.0.whole
+    }
+
+    pub fn get(self, key: &str) -> Option<Json<'a>> {
+        let (mut low, mut high) = (0, self.len());
+        while low < high {
+            let middle = low.midpoint(high);
+            let found = self.0.children(middle).next()?.bytes;
+            match found.len().cmp(&key.len()).then_with(|| found.cmp(key.as_bytes())) {
+                std::cmp::Ordering::Less => low = middle + 1,
+                std::cmp::Ordering::Greater => high = middle,
+                std::cmp::Ordering::Equal => return Array(self.0).get(self.len() + middle),
+            }
+        }
+        None
+    }
+
+    pub fn keys(self) -> impl Iterator<Item = &'a str> {
+        self.0.children(0).take(self.len()).map(|key| str::from_utf8(key.bytes).unwrap_or_default())
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = (&'a str, Json<'a>)> {
+        self.keys().zip(self.0.children(self.len()).map(|child| child.decode()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(512))]
+
+        #[test]
+        fn damaged_bytes_never_read_as_a_larger_document(
+            damage in prop::collection::vec((0..90usize, any::<u8>()), 0..4),
+        ) {
+            let mut bytes = encode::jsonb(&serde_json::json!({"a": [1, "two", {"b": null}], "c": 1.5}));
+            for (position, byte) in damage {
+                if let Some(slot) = bytes.get_mut(position) {
+                    *slot = byte;
+                }
+            }
+            let text = Json::from_jsonb(&bytes).to_value().unwrap().to_string();
+            prop_assert!(text.len() < 100 * bytes.len());
+        }
+    }
+}

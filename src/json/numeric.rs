@@ -1,0 +1,44 @@
+//! Decodes Postgres's `numeric`, as it lies inside `jsonb`.
+
+use std::fmt::Write;
+
+/// Whole numbers that fit are `Int`; the rest are the nearest `Double`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Number {
+    Int(i64),
+    Double(f64),
+}
+
+const BASE: i128 = 10_000;
+/// Base-10000 digits past these are far below a double's precision.
+const SIGNIFICANT_DIGITS: usize = 12;
+
+pub fn decode(varlena: &[u8]) -> Option<Number> {
+    let one_byte_header = if cfg!(target_endian = "little") { 0x01 } else { 0x80 };
+    let body = varlena.get(if varlena.first()? & one_byte_header != 0 { 1 } else { 4 }..)?;
+    let (header, rest) = body.as_chunks().0.split_first()?;
+    let header = u16::from_ne_bytes(*header);
+    let (negative, weight, digits) = if header & 0x8000 != 0 {
+        let weight = i32::from(header & 0x3F) - i32::from(header & 0x40);
+        (header & 0x2000 != 0, weight, rest)
+    } else {
+        let (weight, digits) = rest.split_first()?;
+        (header & 0x4000 != 0, i32::from(i16::from_ne_bytes(*weight)), digits)
+    };
+    let digits = digits.iter().take(SIGNIFICANT_DIGITS).map(|digit| u16::from_ne_bytes(*digit));
+    let exponent = weight + 1 - digits.len() as i32;
+
+    if exponent >= 0 && weight < 5 {
+        let whole = digits.clone().fold(0, |sum, digit| sum * BASE + i128::from(digit))
+            * BASE.pow(exponent.unsigned_abs());
+        if let Ok(value) = i64::try_from(if negative { -whole } else { whole }) {
+            return Some(Number::Int(value));
+        }
+    }
+    let mut text = String::from(if negative { "-0" } else { "0" });
+    for digit in digits {
+        write!(text, "{digit:04}").ok()?;
+    }
+    write!(text, "e{}", exponent * 4).ok()?;
+    text.parse().ok().map(|value: f64| Number::Double(value.clamp(f64::MIN, f64::MAX)))
+}

@@ -1,0 +1,123 @@
+//! Checks the shape of what `gate.import_config` is given, before anything is changed.
+
+use crate::json::{Json, Number, Object};
+use crate::list::Kind;
+use crate::problem::{Problem, Result, excerpt};
+
+const FORMAT_VERSION: i64 = 1;
+
+/// A key, the type of its value, and whether it must be there. Null counts as absent.
+type Field = (&'static str, &'static str, bool);
+
+const STRING: &str = "a string";
+const NUMBER: &str = "a number";
+const ARRAY: &str = "an array";
+
+const CONFIG: &[Field] = &[
+    ("version", NUMBER, false),
+    ("settings", "an object", false),
+    ("lists", ARRAY, false),
+    ("rules", ARRAY, false),
+];
+const LIST: &[Field] = &[("name", STRING, true), ("kind", STRING, true), ("entries", ARRAY, false)];
+const ENTRY: &[Field] = &[
+    ("value", STRING, true),
+    ("public_message", STRING, false),
+    ("internal_message", STRING, false),
+    ("expires_at", STRING, false),
+];
+const RULE: &[Field] = &[
+    ("name", STRING, true),
+    ("condition", STRING, true),
+    ("action", STRING, true),
+    ("priority", NUMBER, false),
+    ("enabled", "a boolean", false),
+    ("public_message", STRING, false),
+    ("internal_message", STRING, false),
+    ("http_code", NUMBER, false),
+];
+
+pub fn check(config: Json<'_>) -> Result<()> {
+    let config = object(config, CONFIG, "$")?;
+    if !matches!(config.get("version"), None | Some(Json::Number(Number::Int(FORMAT_VERSION)))) {
+        return Err(malformed("$.version", &format!("must be {FORMAT_VERSION}")));
+    }
+    if let Some(Json::Object(settings)) = config.get("settings") {
+        let is_nested = |value| matches!(value, Json::Array(_) | Json::Object(_));
+        if let Some((name, _)) = settings.iter().find(|(_, value)| is_nested(*value)) {
+            return Err(malformed(&format!("$.settings.{}", excerpt(name)), "must be a string"));
+        }
+    }
+    each_named(config, "rules", RULE, |_, _| Ok(()))?;
+    each_named(config, "lists", LIST, |list, path| {
+        let kind =
+            Kind::parse(text(list, "kind")).map_err(|p| p.within(&format!("{path}.kind")))?;
+        for (position, entry) in items(list, "entries").enumerate() {
+            let path = format!("{path}.entries[{position}]");
+            let value = text(object(entry, ENTRY, &path)?, "value");
+            kind.entry(value).map_err(|problem| problem.within(&format!("{path}.value")))?;
+        }
+        Ok(())
+    })
+}
+
+fn malformed(path: &str, message: &str) -> Problem {
+    Problem::invalid(message)
+        .within(path)
+        .detail("Nothing was imported.")
+        .hint("gate.export_config() shows the format.")
+}
+
+fn object<'a>(json: Json<'a>, fields: &[Field], path: &str) -> Result<Object<'a>> {
+    let Json::Object(object) = json else { return Err(malformed(path, "must be an object")) };
+    let names = || fields.iter().map(|field| field.0);
+    if let Some(key) = object.keys().find(|key| names().all(|name| name != *key)) {
+        return Err(
+            malformed(&format!("{path}.{}", excerpt(key)), "unknown key").suggest(key, names())
+        );
+    }
+    for (key, expected, is_required) in fields {
+        let complaint = match object.get(key) {
+            None | Some(Json::Null) if *is_required => "is missing".to_owned(),
+            None | Some(Json::Null) => continue,
+            Some(Json::Number(Number::Double(_))) if *expected == NUMBER => "must be whole".into(),
+            Some(value) if value.type_name() == *expected => continue,
+            Some(_) => format!("must be {expected}"),
+        };
+        return Err(malformed(&format!("{path}.{key}"), &complaint));
+    }
+    Ok(object)
+}
+
+fn text<'a>(object: Object<'a>, key: &str) -> &'a str {
+    match object.get(key) {
+        Some(Json::String(text)) => text,
+        _ => "",
+    }
+}
+
+fn items<'a>(object: Object<'a>, key: &str) -> impl Iterator<Item = Json<'a>> {
+    let array = match object.get(key) {
+        Some(Json::Array(array)) => Some(array.iter()),
+        _ => None,
+    };
+    array.into_iter().flatten()
+}
+
+fn each_named<'a>(
+    config: Object<'a>,
+    key: &str,
+    fields: &[Field],
+    check_more: impl Fn(Object<'a>, &str) -> Result<()>,
+) -> Result<()> {
+    let mut names = std::collections::BTreeSet::new();
+    for (position, item) in items(config, key).enumerate() {
+        let path = format!("$.{key}[{position}]");
+        let item = object(item, fields, &path)?;
+        if !names.insert(text(item, "name")) {
+            return Err(malformed(&format!("{path}.name"), "is used twice"));
+        }
+        check_more(item, &path)?;
+    }
+    Ok(())
+}

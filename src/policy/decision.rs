@@ -1,0 +1,171 @@
+//! The one decision function.
+
+use super::{Action, Outcome, Policy, REJECTION_MESSAGE, StoredRule};
+use crate::condition::{Fault, Scope, Verdict};
+use crate::list::Match;
+use crate::problem::Problem;
+use crate::signup::AuthMethod;
+
+pub const FORBIDDEN: i32 = 403;
+const BAD_REQUEST: i32 = 400;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Decider<'p> {
+    Rule(&'p StoredRule),
+    /// The rule failed, and `on_rule_error` made that decide.
+    FailedRule(&'p StoredRule),
+    Default,
+    /// A setting says that rules do not apply to this attempt.
+    Exemption,
+    InvalidInput,
+}
+
+#[derive(Clone, Debug)]
+pub struct Decision<'p> {
+    pub outcome: Outcome,
+    pub decider: Decider<'p>,
+    pub public_message: Option<String>,
+    pub internal_message: Option<String>,
+    pub http_code: i32,
+    /// The rules that matched up to the deciding one, and every `log` rule that matched.
+    pub triggered: Vec<&'p StoredRule>,
+    pub errors: Vec<(&'p StoredRule, Fault)>,
+}
+
+impl<'p> Decision<'p> {
+    fn new(outcome: Outcome, decider: Decider<'p>) -> Self {
+        Self {
+            outcome,
+            decider,
+            public_message: None,
+            internal_message: None,
+            http_code: FORBIDDEN,
+            triggered: Vec::new(),
+            errors: Vec::new(),
+        }
+    }
+
+    pub fn exempt() -> Self {
+        Self::new(Outcome::Allow, Decider::Exemption)
+    }
+
+    pub fn invalid(problem: &Problem) -> Self {
+        Self {
+            public_message: Some(format!("Invalid sign-up: {}.", problem.message)),
+            internal_message: Some(problem.message.clone()),
+            http_code: BAD_REQUEST,
+            ..Self::new(Outcome::Reject, Decider::InvalidInput)
+        }
+    }
+
+    fn by_rule(rule: &'p StoredRule, outcome: Outcome, entry: Option<Match>) -> Self {
+        let entry = entry.filter(|_| outcome != Outcome::Allow).unwrap_or_default();
+        Self {
+            public_message: said(entry.public_message)
+                .or_else(|| said(rule.public_message.clone())),
+            internal_message: said(entry.internal_message)
+                .or_else(|| rule.internal_message.clone()),
+            http_code: rule.http_code,
+            ..Self::new(outcome, Decider::Rule(rule))
+        }
+    }
+
+    fn by_failure(rule: &'p StoredRule, outcome: Outcome) -> Self {
+        // The rule's messages were written for its own action.
+        let decision = if rule.action.outcome() == Some(outcome) {
+            Self::by_rule(rule, outcome, None)
+        } else {
+            Self::new(outcome, Decider::Default)
+        };
+        Self { decider: Decider::FailedRule(rule), ..decision }
+    }
+
+    pub fn rule(&self) -> Option<&'p StoredRule> {
+        match self.decider {
+            Decider::Rule(rule) | Decider::FailedRule(rule) => Some(rule),
+            _ => None,
+        }
+    }
+
+    /// What the person signing up is told, if they are rejected. The message is never empty,
+    /// which Supabase Auth would read as an allow.
+    pub fn error(&self) -> Option<serde_json::Value> {
+        (self.outcome == Outcome::Reject).then(|| {
+            let message = self.public_message.as_deref().unwrap_or(REJECTION_MESSAGE);
+            serde_json::json!({"http_code": self.http_code, "message": message})
+        })
+    }
+
+    /// Whether a replay lacked something that could have changed the outcome.
+    pub fn is_uncertain(&self) -> bool {
+        self.errors
+            .iter()
+            .any(|(rule, fault)| *fault == Fault::Unknown && rule.action != Action::Log)
+    }
+}
+
+fn said(message: Option<String>) -> Option<String> {
+    message.filter(|text| !text.trim().is_empty())
+}
+
+impl Policy {
+    pub fn decide(&self, scope: &Scope<'_>) -> Decision<'_> {
+        self.decide_among(self.index.candidates(scope).iter().copied(), scope)
+    }
+
+    pub fn exempts(&self, scope: &Scope<'_>) -> bool {
+        scope.attempt.auth_method == AuthMethod::Anonymous && !self.settings.evaluate_anonymous
+    }
+
+    /// `positions` are in order, and leave out only rules that would quietly not match.
+    pub(super) fn decide_among(
+        &self,
+        positions: impl Iterator<Item = usize>,
+        scope: &Scope<'_>,
+    ) -> Decision<'_> {
+        if self.exempts(scope) {
+            return Decision::exempt();
+        }
+        let (mut triggered, mut errors) = (Vec::new(), Vec::new());
+        let (mut decided, mut kept_restriction) = (None, None);
+        for rule in positions.filter_map(|position| self.rules.get(position)) {
+            let (stored, outcome) = (&rule.stored, rule.stored.action.outcome());
+            let Some(condition) = &rule.condition else { continue };
+            if decided.is_some() && outcome.is_some() {
+                continue;
+            }
+            scope.facts.check_interrupts();
+            let decision = match condition.evaluate(scope) {
+                Ok(Verdict::NotMatched) => continue,
+                Ok(Verdict::Matched(entry)) => {
+                    triggered.push(stored);
+                    outcome.map(|outcome| Decision::by_rule(stored, outcome, entry))
+                }
+                Err(fault) => {
+                    errors.push((stored, fault));
+                    let outcome = outcome.and(self.settings.on_rule_error);
+                    outcome.map(|outcome| Decision::by_failure(stored, outcome))
+                }
+            };
+            match decision {
+                Some(kept)
+                    if kept.outcome == Outcome::Restrict && self.settings.restrict_continues =>
+                {
+                    kept_restriction = kept_restriction.or(Some(kept));
+                }
+                decision => decided = decided.or(decision),
+            }
+        }
+        let last_word = decided.unwrap_or_else(|| self.default_decision());
+        let restriction = kept_restriction.filter(|_| last_word.outcome != Outcome::Reject);
+        Decision { triggered, errors, ..restriction.unwrap_or(last_word) }
+    }
+
+    fn default_decision(&self) -> Decision<'_> {
+        let mut decision = Decision::new(self.settings.default_action, Decider::Default);
+        if decision.outcome == Outcome::Reject {
+            decision.public_message = said(Some(self.settings.default_message.clone()));
+        }
+        decision
+    }
+}

@@ -1,0 +1,198 @@
+//! Finds rules that are valid, but do not do what their author wants.
+
+use super::{Action, Outcome, Settings, StoredRule};
+use crate::condition::builder::quote;
+use crate::condition::implication::{implies, is_always_true};
+use crate::condition::tree::{TextCheck, TextTest};
+use crate::condition::{Condition, Lists, Node, Variable, review};
+use crate::named::named_enum;
+use crate::problem::{Problem, excerpt};
+
+named_enum! {
+    Severity, "severity" { Error = "error", Warning = "warning" }
+}
+
+pub struct Finding {
+    pub rule_name: Option<String>,
+    pub severity: Severity,
+    pub problem: Problem,
+}
+
+/// Everything around the rules.
+pub struct Surroundings<'a> {
+    pub settings: &'a Settings,
+    pub lists: &'a Lists,
+    /// `None` while the log is off.
+    pub retention_seconds: Option<i64>,
+    pub check_interrupts: fn(),
+}
+
+/// `rules` are in the order that they run in.
+pub fn lint(rules: &[StoredRule], around: &Surroundings<'_>) -> Vec<Finding> {
+    let mut findings = Vec::new();
+    let mut deciders: Vec<(&StoredRule, Condition)> = Vec::new();
+    let mut has_way_in = around.settings.default_action != Outcome::Reject;
+    for rule in rules.iter().filter(|rule| rule.enabled) {
+        (around.check_interrupts)();
+        let mut report = |severity, problem| {
+            findings.push(Finding { rule_name: Some(rule.name.clone()), severity, problem });
+        };
+        let condition = match Condition::load(&rule.source, around.lists) {
+            Ok(condition) => condition,
+            Err(problem) => {
+                report(Severity::Error, problem.within("all sign-ups are refused"));
+                continue;
+            }
+        };
+        let shadow = shadowing(rule, &condition, &deciders);
+        let ends_evaluation = match rule.action {
+            Action::Log => false,
+            Action::Restrict => !around.settings.restrict_continues,
+            Action::Allow | Action::Reject => true,
+        };
+        has_way_in |= ends_evaluation && rule.action != Action::Reject && shadow.is_none();
+        let warnings = review::impossible_tests(&condition)
+            .into_iter()
+            .chain(shadow)
+            .chain(always_true(&condition))
+            .chain(loose_domain_tests(rule.action, &condition.root, true))
+            .chain(trusted_metadata(rule, &condition))
+            .chain(unguarded_metadata(&condition))
+            .chain(blind_counts(&condition, around.retention_seconds));
+        warnings.for_each(|problem| report(Severity::Warning, problem));
+        if ends_evaluation {
+            deciders.push((rule, condition));
+        }
+    }
+    if !has_way_in {
+        let problem = Problem::invalid("default_action is reject, and no rule lets anyone in")
+            .hint("Add an allow rule, or change default_action.");
+        findings.push(Finding { rule_name: None, severity: Severity::Error, problem });
+    }
+    findings.sort_by_key(|finding| finding.severity);
+    findings
+}
+
+fn shadowing(
+    rule: &StoredRule,
+    condition: &Condition,
+    deciders: &[(&StoredRule, Condition)],
+) -> Option<Problem> {
+    rule.action.outcome()?;
+    let (earlier, _) = deciders.iter().find(|(_, other)| implies(&condition.root, &other.root))?;
+    Some(
+        Problem::invalid(format!("shadowed: \"{}\" always decides first", excerpt(&earlier.name)))
+            .hint("Put it before that rule with gate.move_rule(), or delete it."),
+    )
+}
+
+fn always_true(condition: &Condition) -> Option<Problem> {
+    (condition.root != Node::Bool(true) && is_always_true(&condition.root)).then(|| {
+        Problem::invalid("the condition is always true").hint("Look for || where && was meant.")
+    })
+}
+
+/// Tests that let people in by a domain which a stranger can imitate. `positive` is false under `!`.
+fn loose_domain_tests(action: Action, node: &Node, positive: bool) -> Vec<Problem> {
+    let inside = |nodes: &[Node], positive| -> Vec<Problem> {
+        nodes.iter().flat_map(|node| loose_domain_tests(action, node, positive)).collect()
+    };
+    let lets_in = action != Action::Log && positive == (action == Action::Allow);
+    match (node, node.as_text_check()) {
+        (Node::Not(_), _) => inside(node.children(), !positive),
+        (Node::And(terms) | Node::Or(terms), _) => inside(terms, positive),
+        (_, Some((variable, check))) if lets_in => {
+            lookalike(variable, &check).into_iter().collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+fn lookalike(variable: Variable, check: &TextCheck<'_>) -> Option<Problem> {
+    let is_domain = variable == Variable::EmailDomain;
+    if !is_domain && !matches!(variable, Variable::Email | Variable::CanonicalEmail) {
+        return None;
+    }
+    let unanchored = |what: &str| Problem::invalid(format!("unanchored domain test: {what}"));
+    match check {
+        TextCheck::Part(test, part) => {
+            let domain = excerpt(part.rsplit('@').next()?.trim_matches('.'));
+            let names_domain =
+                is_domain || part.contains('@') || part.trim_matches('.').contains('.');
+            let impostor = match test {
+                _ if domain.is_empty() || !names_domain => return None,
+                TextTest::EndsWith if part.starts_with('.') || part.contains('@') => return None,
+                TextTest::EndsWith => format!("not{domain}"),
+                TextTest::StartsWith if !is_domain && !part.contains('@') => return None,
+                _ => format!("{domain}.evil.example"),
+            };
+            let hint = format!("Write emailDomain == {}, or use a domain list.", quote(&domain));
+            Some(unanchored(&format!("it lets in {impostor}")).hint(hint))
+        }
+        TextCheck::Pattern(pattern) => {
+            let source =
+                pattern.source.trim_start_matches("(?i)").trim_start_matches(['(', '?', ':']);
+            let has_start = source.starts_with('^') && !source.starts_with("^.*")
+                || source.trim_start_matches('^').trim_start_matches(".*").starts_with("\\.")
+                || source.contains('@');
+            let names_domain = is_domain || source.contains('@') || source.contains("\\.");
+            (names_domain && !(has_start && pattern.anchored_at_end)).then(|| {
+                unanchored("the pattern also matches longer domains")
+                    .hint("Start it with (^|\\.) or @, and end it with $.")
+            })
+        }
+        _ => None,
+    }
+}
+
+fn trusted_metadata(rule: &StoredRule, condition: &Condition) -> Option<Problem> {
+    // A match against a list is an invitation code: a secret, not a claim.
+    let reads_more = condition.root.descendants().any(|node| match node {
+        Node::Variable(variable) => *variable != Variable::UserMetadata,
+        Node::InList(..) => true,
+        _ => false,
+    });
+    (rule.action == Action::Allow && condition.reads(Variable::UserMetadata) && !reads_more).then(
+        || {
+            Problem::invalid("it allows on userMetadata alone, which anyone can send")
+                .hint("Test the email too, or look a secret code up in a list.")
+        },
+    )
+}
+
+fn unguarded_metadata(condition: &Condition) -> Option<Problem> {
+    let metadata = Node::Variable(Variable::UserMetadata);
+    let is_guarded = |key: &str| {
+        condition.root.descendants().any(|node| match (node, node.children()) {
+            (Node::Has(_, tested), [map]) | (Node::In(_), [Node::String(tested), map]) => {
+                tested == key && *map == metadata
+            }
+            _ => false,
+        })
+    };
+    let key = condition.root.descendants().find_map(|node| match (node, node.children()) {
+        (Node::Index(_), [map, Node::String(key)]) if *map == metadata && !is_guarded(key) => {
+            Some(key)
+        }
+        _ => None,
+    })?;
+    let key = quote(&excerpt(key));
+    Some(
+        Problem::invalid(format!("it fails for anyone whose userMetadata has no {key}"))
+            .hint(format!("Start with: {key} in userMetadata &&")),
+    )
+}
+
+fn blind_counts(condition: &Condition, retention_seconds: Option<i64>) -> Option<Problem> {
+    let longest = condition.counts().map(|count| count.seconds).max()?;
+    match retention_seconds {
+        None => Some(
+            Problem::invalid("recentSignups is always 0 while log_decisions is off")
+                .hint("Turn log_decisions on."),
+        ),
+        Some(retention) => (longest > retention).then(|| {
+            Problem::invalid("recentSignups looks further back than the log is kept")
+                .hint("Shorten the window, or raise log_retention.")
+        }),
+    }
+}

@@ -1,0 +1,142 @@
+//! Translates Stack Auth's sign-up rules into a configuration for `gate.import_config`.
+
+use std::collections::BTreeSet;
+
+use regex::{Captures, Regex};
+use serde_json::{Map, Value, json};
+
+use super::Action;
+use crate::condition::builder::quote;
+use crate::condition::{Condition, Lists};
+use crate::problem::{Code, Problem, Result, excerpt};
+
+const RULES: &str = "auth.signUpRules";
+const DEFAULT_ACTION: &str = "auth.signUpRulesDefaultAction";
+const MAX_NAME_CHARACTERS: usize = 90;
+
+pub struct Translation {
+    pub rules: Vec<Value>,
+    pub default_action: String,
+    pub left_out: Vec<Problem>,
+}
+
+struct StackRule<'a> {
+    id: &'a str,
+    display_name: &'a str,
+    condition: &'a str,
+    action: Action,
+    message: Option<&'a str>,
+    priority: i32,
+    enabled: bool,
+}
+
+pub fn translate(config: &Value, lists: &Lists) -> Result<Translation> {
+    let config = nested(config);
+    let at = |path: &str| path.split('.').try_fold(&config, |value, key| value.get(key));
+    if at(RULES).or(at(DEFAULT_ACTION)).is_none() {
+        return Err(Problem::invalid(format!("$: has neither {RULES} nor {DEFAULT_ACTION}"))
+            .hint("Pass the project's configuration, with its \"auth\" key or dotted keys."));
+    }
+    let is_default_action = |action: &&str| ["allow", "reject"].contains(action);
+    let default_action =
+        optional(at(DEFAULT_ACTION), DEFAULT_ACTION, "allow or reject", |value| {
+            value.as_str().filter(is_default_action)
+        })?;
+    let stored = optional(at(RULES), RULES, "an object", Value::as_object)?.into_iter().flatten();
+    let stored = stored.filter(|(_, rule)| !rule.is_null()).map(|(id, rule)| read_rule(id, rule));
+    let mut stored = stored.collect::<Result<Vec<_>>>()?;
+    // Stack Auth compares ids without case, and then puts lower case first.
+    stored.sort_by_key(|rule| {
+        (-i64::from(rule.priority), rule.id.to_uppercase(), std::cmp::Reverse(rule.id))
+    });
+
+    let method_call =
+        Regex::new(r#"(\w\.(?:contains|startsWith|endsWith|matches)\s*\(\s*)"((?:\\.|[^"\\])*)""#)
+            .map_err(|error| Problem::new(Code::Internal, error.to_string()))?;
+    let (mut rules, mut left_out, mut names) = (Vec::new(), Vec::new(), BTreeSet::new());
+    for rule in stored {
+        // In a method's argument Stack Auth knows only two escapes, and keeps any other backslash.
+        let condition = method_call.replace_all(rule.condition, |call: &Captures<'_>| {
+            let (_, [head, text]) = call.extract();
+            format!("{head}{}", quote(&text.replace("\\\\", "\\").replace("\\\"", "\"")))
+        });
+        if let Err(problem) = Condition::check(&condition, lists) {
+            left_out.push(problem.within(&format!("rule \"{}\" is left out", excerpt(rule.id))));
+            continue;
+        }
+        let short = |text: &str| text.trim().chars().take(MAX_NAME_CHARACTERS).collect::<String>();
+        let mut name =
+            short(if rule.display_name.trim().is_empty() { rule.id } else { rule.display_name });
+        if !names.insert(name.clone()) {
+            name = format!("{name} ({})", short(rule.id));
+        }
+        rules.push(json!({
+            "name": name,
+            "condition": condition,
+            "action": rule.action.name(),
+            "priority": rule.priority,
+            "enabled": rule.enabled,
+            "internal_message": rule.message,
+        }));
+    }
+    Ok(Translation {
+        rules,
+        default_action: default_action.unwrap_or("allow").to_owned(),
+        left_out,
+    })
+}
+
+/// Expands dotted keys. Shorter keys sort first, so the more specific ones override them.
+fn nested(value: &Value) -> Value {
+    const DEEPEST_KEY: usize = 6;
+    let Some(fields) = value.as_object() else { return value.clone() };
+    let mut result = Value::Object(Map::new());
+    for (dotted, value) in fields {
+        let slot = dotted.splitn(DEEPEST_KEY, '.').fold(&mut result, |parent, key| {
+            if !parent.is_object() {
+                *parent = Value::Object(Map::new());
+            }
+            std::ops::IndexMut::index_mut(parent, key)
+        });
+        *slot = nested(value);
+    }
+    result
+}
+
+fn optional<'a, T>(
+    value: Option<&'a Value>,
+    path: &str,
+    expected: &str,
+    read: impl FnOnce(&'a Value) -> Option<T>,
+) -> Result<Option<T>> {
+    let malformed =
+        || Problem::invalid(format!("$.{path}: must be {expected}")).hint("Nothing was imported.");
+    value
+        .filter(|value| !value.is_null())
+        .map(|value| read(value).ok_or_else(malformed))
+        .transpose()
+}
+
+/// What is missing takes Stack Auth's default.
+fn read_rule<'a>(id: &'a str, rule: &'a Value) -> Result<StackRule<'a>> {
+    let path = |key: &str| format!("{RULES}.{}{key}", excerpt(id));
+    let at = |pointer: &str| rule.pointer(&pointer.replace('.', "/"));
+    let text = |key: &str| optional(at(key), &path(key), "a string", Value::as_str);
+    for key in ["", ".action"] {
+        optional(at(key), &path(key), "an object", Value::as_object)?;
+    }
+    let action = text(".action.type")?.map_or(Ok(Action::Allow), Action::parse);
+    let priority = optional(at(".priority"), &path(".priority"), "a 32-bit integer", |value| {
+        i32::try_from(value.as_i64()?).ok()
+    });
+    let enabled = optional(at(".enabled"), &path(".enabled"), "true or false", Value::as_bool);
+    Ok(StackRule {
+        id,
+        display_name: text(".displayName")?.unwrap_or_default(),
+        condition: text(".condition")?.unwrap_or_default(),
+        action: action.map_err(|problem| problem.within(&format!("$.{}", path(".action.type"))))?,
+        message: text(".action.message")?,
+        priority: priority?.unwrap_or(0),
+        enabled: enabled?.unwrap_or(false),
+    })
+}

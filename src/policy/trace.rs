@@ -1,0 +1,109 @@
+//! A decision with all that led to it, for the tester.
+
+use serde_json::{Value, json};
+
+use super::{Decider, Decision, Policy, StoredRule};
+use crate::condition::{Fault, Scope, Variable, Verdict};
+use crate::problem::Problem;
+
+pub enum Status {
+    Matched,
+    NotMatched,
+    Disabled,
+    Failed(Fault),
+}
+
+pub struct Trace<'p> {
+    pub decision: Decision<'p>,
+    /// Every rule, those after the deciding one too.
+    pub steps: Vec<(&'p StoredRule, Status)>,
+    pub context: Vec<(Variable, Value)>,
+}
+
+impl Status {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Matched => "matched",
+            Self::NotMatched => "not_matched",
+            Self::Disabled => "disabled",
+            Self::Failed(_) => "error",
+        }
+    }
+
+    pub fn error(&self) -> Option<String> {
+        match self {
+            Self::Failed(fault) => Some(fault.to_string()),
+            _ => None,
+        }
+    }
+}
+
+impl<'p> Trace<'p> {
+    pub fn new(policy: &'p Policy, scope: &Scope<'_>) -> Self {
+        let steps = policy.rules.iter().map(|rule| {
+            scope.facts.check_interrupts();
+            let condition = rule.condition.as_ref().filter(|_| !policy.exempts(scope));
+            let status = match condition.map(|condition| condition.evaluate(scope)) {
+                None => Status::Disabled,
+                Some(Ok(Verdict::NotMatched)) => Status::NotMatched,
+                Some(Ok(Verdict::Matched(_))) => Status::Matched,
+                Some(Err(fault)) => Status::Failed(fault),
+            };
+            (&rule.stored, status)
+        });
+        Self {
+            decision: policy.decide(scope),
+            steps: steps.collect(),
+            context: Variable::ALL.iter().map(|name| (*name, scope.to_json(*name))).collect(),
+        }
+    }
+
+    pub fn invalid(problem: &Problem) -> Self {
+        Self { decision: Decision::invalid(problem), steps: Vec::new(), context: Vec::new() }
+    }
+
+    pub fn triggered(&self) -> impl Iterator<Item = &'p StoredRule> {
+        self.steps.iter().filter(|(_, status)| matches!(status, Status::Matched)).map(|step| step.0)
+    }
+
+    pub fn is_deciding(&self, rule: &StoredRule) -> bool {
+        self.decision.rule().is_some_and(|deciding| deciding.id == rule.id)
+    }
+
+    pub fn to_json(&self) -> Value {
+        let triggered = self.triggered().map(|rule| {
+            json!({
+                "name": rule.name,
+                "condition": rule.source,
+                "action": rule.action.name(),
+                "deciding": self.is_deciding(rule),
+            })
+        });
+        let steps = self.steps.iter().map(|(rule, status)| {
+            json!({"name": rule.name, "status": status.name(), "error": status.error()})
+        });
+        let mut context = serde_json::Map::new();
+        for (variable, value) in &self.context {
+            let (fields, key) = match variable.name().split_once('.') {
+                Some((map, key)) => (context.entry(map).or_insert(json!({})).as_object_mut(), key),
+                None => (Some(&mut context), variable.name()),
+            };
+            if let Some(fields) = fields {
+                fields.insert(key.to_owned(), value.clone());
+            }
+        }
+        json!({
+            "outcome": self.decision.outcome.name(),
+            "decided_by": match self.decision.decider {
+                Decider::Rule(_) | Decider::FailedRule(_) => "rule",
+                Decider::Default | Decider::Exemption => "default",
+                Decider::InvalidInput => "invalid_input",
+            },
+            "rule": self.decision.rule().map(|rule| &rule.name),
+            "error": self.decision.error(),
+            "triggered": triggered.collect::<Value>(),
+            "trace": steps.collect::<Value>(),
+            "context": context,
+        })
+    }
+}

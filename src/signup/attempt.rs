@@ -1,0 +1,124 @@
+//! An attempt, as given and as the rules see it.
+
+use std::net::IpAddr;
+
+use super::{email, network};
+use crate::json::{Json, MAX_DEPTH, Object};
+use crate::named::named_enum;
+use crate::problem::{Problem, Result};
+
+/// Small enough that one pass over it fits in a rule's step budget, so that padding cannot make a
+/// plain rule fail.
+const MAX_METADATA_BYTES: usize = 2 << 20;
+const MAX_PHONE_DIGITS: usize = 32;
+const MAX_NAME_BYTES: usize = 255;
+
+named_enum! {
+    AuthMethod, "auth method" {
+        Password = "password",
+        Otp = "otp",
+        Oauth = "oauth",
+        Passkey = "passkey",
+        Sso = "sso",
+        Web3 = "web3",
+        Anonymous = "anonymous",
+    }
+}
+
+/// How much of an attempt is on record, when it is replayed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Known {
+    #[default]
+    Everything,
+    AllButMetadata,
+    EmailAndPhone,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct RawAttempt<'a> {
+    pub email: Option<&'a str>,
+    pub auth_method: Option<&'a str>,
+    pub oauth_provider: Option<&'a str>,
+    pub ip: Option<&'a str>,
+    pub phone: Option<&'a str>,
+    pub country_code: Option<&'a str>,
+    pub bot_score: u8,
+    pub abuse_score: u8,
+    pub user_metadata: Object<'a>,
+}
+
+/// Absent text is empty, as it is in conditions.
+#[derive(Clone, Debug)]
+pub struct Attempt<'a> {
+    pub email: String,
+    pub auth_method: AuthMethod,
+    pub oauth_provider: String,
+    pub ip: Option<IpAddr>,
+    pub phone: String,
+    pub country_code: String,
+    pub bot_score: u8,
+    pub abuse_score: u8,
+    pub user_metadata: Object<'a>,
+    pub known: Known,
+}
+
+impl<'a> RawAttempt<'a> {
+    pub fn normalise(self) -> Result<Attempt<'a>> {
+        let auth_method = match name("auth method", self.auth_method)?.as_str() {
+            "" => AuthMethod::Password,
+            "magic_link" => AuthMethod::Otp,
+            given => AuthMethod::parse(given)?,
+        };
+        let provider = self.oauth_provider.filter(|_| auth_method == AuthMethod::Oauth);
+        Ok(Attempt {
+            email: email::normalise(self.email.unwrap_or_default())?,
+            auth_method,
+            oauth_provider: name("provider", provider)?,
+            ip: self.ip.and_then(network::parse_address),
+            phone: normalise_phone(self.phone.unwrap_or_default())?,
+            country_code: country_code(self.country_code.unwrap_or_default())?,
+            bot_score: self.bot_score,
+            abuse_score: self.abuse_score,
+            user_metadata: bounded(self.user_metadata)?,
+            known: Known::Everything,
+        })
+    }
+}
+
+fn name(what: &str, raw: Option<&str>) -> Result<String> {
+    match raw.map(str::trim) {
+        None => Ok(String::new()),
+        Some(name) if name.len() <= MAX_NAME_BYTES => Ok(name.to_lowercase()),
+        Some(_) => Err(Problem::invalid(format!("the {what} is over {MAX_NAME_BYTES} bytes long"))),
+    }
+}
+
+pub fn normalise_phone(raw: &str) -> Result<String> {
+    let digits: String = raw.chars().filter(char::is_ascii_digit).collect();
+    match digits.len() {
+        0 => Ok(digits),
+        1..=MAX_PHONE_DIGITS => Ok(format!("+{digits}")),
+        _ => Err(Problem::invalid(format!("the phone number has over {MAX_PHONE_DIGITS} digits"))),
+    }
+}
+
+fn country_code(raw: &str) -> Result<String> {
+    // Digits pass because CDNs use codes such as T1 for Tor.
+    match raw.trim() {
+        "" => Ok(String::new()),
+        code if code.len() == 2 && code.bytes().all(|c| c.is_ascii_alphanumeric()) => {
+            Ok(code.to_ascii_uppercase())
+        }
+        _ => Err(Problem::invalid("the country code is not two letters")),
+    }
+}
+
+fn bounded(metadata: Object<'_>) -> Result<Object<'_>> {
+    if metadata.as_jsonb().len() > MAX_METADATA_BYTES {
+        Err(Problem::invalid(format!("user_metadata is over {} MiB", MAX_METADATA_BYTES >> 20)))
+    } else if !Json::Object(metadata).nests_within(MAX_DEPTH) {
+        Err(Problem::invalid(format!("user_metadata nests deeper than {MAX_DEPTH} levels")))
+    } else {
+        Ok(metadata)
+    }
+}

@@ -1,0 +1,168 @@
+//! Email addresses and domains, each in its one spelling.
+
+use crate::problem::{Problem, Result};
+
+const MAX_EMAIL_BYTES: usize = 320;
+const MAX_DOMAIN_BYTES: usize = 255;
+
+/// Trimmed and in lower case, with the domain normalised. Blank text is the empty address.
+pub fn normalise(raw: &str) -> Result<String> {
+    let refuse = |cause: &str| Problem::invalid(format!("the email is not one address: {cause}"));
+    let too_long = || refuse(&format!("it is over {MAX_EMAIL_BYTES} bytes long"));
+    let raw = raw.trim();
+    if raw.is_empty() {
+        return Ok(String::new());
+    }
+    if raw.len() > MAX_EMAIL_BYTES {
+        return Err(too_long());
+    }
+    let (local, domain) = raw.rsplit_once('@').ok_or_else(|| refuse("it has no \"@\""))?;
+    let mut email = String::with_capacity(raw.len());
+    push_local_part(&mut email, local).map_err(refuse)?;
+    email.push('@');
+    push_domain(&mut email, domain).ok_or_else(|| refuse("its domain is not a domain name"))?;
+    if email.len() > MAX_EMAIL_BYTES { Err(too_long()) } else { Ok(email) }
+}
+
+fn needs_quotes(character: char) -> bool {
+    matches!(character, '@' | ',' | ';' | ':' | '<' | '>' | '(' | ')' | '[' | ']' | '\\' | '"')
+        || character.is_whitespace()
+        || character.is_control()
+}
+
+fn push_local_part(email: &mut String, local: &str) -> std::result::Result<(), &'static str> {
+    let quoted = local.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+    let local = match quoted {
+        Some(inner) if inner.contains(|c: char| c == '"' || c == '\\' || c.is_control()) => {
+            return Err("it has a quote, backslash or control character inside quotes");
+        }
+        Some(inner) if inner.contains(needs_quotes) => local,
+        // Needless quotes name the same mailbox, and must not hide it from a rule.
+        Some(inner) => inner,
+        None if !local.contains(needs_quotes) => local,
+        None if local.contains('@') => return Err("it has more than one \"@\""),
+        None => return Err("it has a space or separator before the \"@\""),
+    };
+    if local.is_empty() {
+        return Err("it has nothing before the \"@\"");
+    }
+    if local.is_ascii() {
+        email.push_str(local);
+        email.make_ascii_lowercase();
+    } else {
+        email.push_str(&local.to_lowercase());
+    }
+    Ok(())
+}
+
+/// In lower case, without a trailing dot, and with international labels as `xn--`.
+pub fn normalise_domain(raw: &str) -> Option<String> {
+    let mut domain = String::with_capacity(raw.len());
+    push_domain(&mut domain, raw).map(|()| domain)
+}
+
+fn push_domain(output: &mut String, raw: &str) -> Option<()> {
+    if raw.len() > 4 * MAX_DOMAIN_BYTES {
+        return None;
+    }
+    let international;
+    let ascii = if raw.is_ascii() {
+        raw
+    } else {
+        international = idna::domain_to_ascii(raw).ok()?;
+        &international
+    };
+    let domain = ascii.strip_suffix('.').unwrap_or(ascii);
+    let is_label = |label: &[u8]| {
+        !label.is_empty() && label.iter().all(|c| c.is_ascii_alphanumeric() || b"-_".contains(c))
+    };
+    if domain.len() > MAX_DOMAIN_BYTES || !domain.as_bytes().split(|c| *c == b'.').all(is_label) {
+        return None;
+    }
+    output.push_str(domain);
+    output.make_ascii_lowercase();
+    Some(())
+}
+
+pub fn domain_of(email: &str) -> &str {
+    email.rsplit_once('@').map_or("", |(_, domain)| domain)
+}
+
+/// The domain, then each of its parents.
+pub fn domain_and_parents(domain: &str) -> impl Iterator<Item = &str> {
+    std::iter::successors(Some(domain), |domain| domain.split_once('.').map(|(_, parent)| parent))
+}
+
+/// One spelling for all the aliases of a normalised address's mailbox.
+pub fn canonical(email: &str) -> String {
+    let Some((local, domain)) = email.rsplit_once('@') else { return String::new() };
+    let mailbox = match local.split_once('+') {
+        Some((mailbox, _)) if !mailbox.is_empty() && !local.starts_with('"') => mailbox,
+        _ => local,
+    };
+    match domain {
+        "gmail.com" | "googlemail.com" => format!("{}@gmail.com", mailbox.replace('.', "")),
+        _ => format!("{mailbox}@{domain}"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn spellings_of_one_address_meet() {
+        for (raw, expected) in [
+            (" Ada@Example.COM. ", "ada@example.com"),
+            ("\"Ada\"@example.com", "ada@example.com"),
+            ("ÉMILE@BÜCHER.example", "émile@xn--bcher-kva.example"),
+            ("a@ｅｘａｍｐｌｅ。com。", "a@example.com"),
+            ("\"a@corp.com\"@evil.example", "\"a@corp.com\"@evil.example"),
+        ] {
+            assert_eq!(normalise(raw).unwrap(), expected);
+        }
+    }
+
+    #[test]
+    fn what_is_not_one_address_is_refused() {
+        let long = format!("{}@example.com", "a".repeat(320));
+        for raw in [
+            "a@b.com, c@d.com",
+            "a@evil.com@corp.com",
+            "ada",
+            "@example.com",
+            "a@",
+            "a@b..com",
+            "Ada <a@b.com>",
+            "a@b.com\nc",
+            "a@[192.0.2.1]",
+            "\"a\"@b.com\"@c.com",
+            &long,
+        ] {
+            assert!(normalise(raw).is_err(), "{raw}");
+        }
+    }
+
+    #[test]
+    fn aliases_share_a_canonical_form() {
+        assert_eq!(canonical("ada.l+x@googlemail.com"), "adal@gmail.com");
+        assert_eq!(canonical("ada.l+x+y@example.com"), "ada.l@example.com");
+        assert_eq!(canonical("+x@example.com"), "+x@example.com");
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(2000))]
+
+        #[test]
+        fn normalising_twice_changes_nothing(
+            raw in "[ \"]?([aB.+@ \"İßΣ]|\\PC){0,5}\"?@([aB.üＡ。-]|xn--|\\PC){0,8}",
+        ) {
+            if let Ok(email) = normalise(&raw) {
+                prop_assert_eq!(normalise(&email), Ok(email.clone()));
+                prop_assert!(domain_of(&email).is_ascii() && !email.ends_with('.'));
+            }
+        }
+    }
+}

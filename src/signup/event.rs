@@ -1,0 +1,160 @@
+//! Reads an attempt from a before-user-created event, or from the SQL functions' arguments.
+
+use uuid::Uuid;
+
+use super::{Attempt, RawAttempt};
+use crate::json::{Json, Number, Object};
+use crate::problem::{Problem, Result};
+
+#[derive(Debug)]
+pub struct Event<'a> {
+    pub request_id: Option<Uuid>,
+    pub user_id: Option<Uuid>,
+    /// The provider, and its own id for this person: all that links an event with no email or
+    /// phone to the user made from it.
+    pub identity: Option<(&'a str, &'a str)>,
+    pub attempt: Attempt<'a>,
+}
+
+/// An object, with its path for messages. Missing and null fields are the same.
+#[derive(Clone, Copy)]
+struct Fields<'a> {
+    object: Object<'a>,
+    prefix: &'static str,
+}
+
+impl<'a> Fields<'a> {
+    fn typed<T>(
+        self,
+        key: &str,
+        expected: &str,
+        read: impl FnOnce(Json<'a>) -> Option<T>,
+    ) -> Result<Option<T>> {
+        match self.object.get(key) {
+            None | Some(Json::Null) => Ok(None),
+            Some(value) => read(value).map(Some).ok_or_else(|| {
+                Problem::invalid(format!("{}{key} must be {expected}", self.prefix))
+            }),
+        }
+    }
+
+    fn text(self, key: &str) -> Result<Option<&'a str>> {
+        self.typed(key, "a string", |value| match value {
+            Json::String(text) => Some(text),
+            _ => None,
+        })
+    }
+
+    fn uuid(self, key: &str) -> Result<Option<Uuid>> {
+        Ok(self.text(key)?.and_then(|text| Uuid::try_parse(text).ok()))
+    }
+
+    fn flag(self, key: &str) -> Result<bool> {
+        let flag = self.typed(key, "true or false", |value| match value {
+            Json::Bool(flag) => Some(flag),
+            _ => None,
+        });
+        Ok(flag?.unwrap_or(false))
+    }
+
+    fn score(self, key: &str) -> Result<u8> {
+        let score = self.typed(key, "a whole number from 0 to 100", |value| match value {
+            Json::Number(Number::Int(score @ 0..=100)) => u8::try_from(score).ok(),
+            _ => None,
+        });
+        Ok(score?.unwrap_or(0))
+    }
+
+    fn nested(self, key: &str, prefix: &'static str) -> Result<Self> {
+        let object = self.typed(key, "an object", |value| match value {
+            Json::Object(object) => Some(object),
+            _ => None,
+        });
+        Ok(Self { object: object?.unwrap_or_default(), prefix })
+    }
+}
+
+fn root(json: Json<'_>) -> Result<Fields<'_>> {
+    match json {
+        Json::Object(object) => Ok(Fields { object, prefix: "" }),
+        other => {
+            Err(Problem::invalid(format!("the event is {}, not an object", other.type_name())))
+        }
+    }
+}
+
+impl<'a> Event<'a> {
+    pub fn from_hook(json: Json<'a>) -> Result<Self> {
+        let event = root(json)?;
+        let Some(Json::Object(object)) = event.object.get("user") else {
+            return Err(Problem::invalid("the event has no \"user\" object"));
+        };
+        let user = Fields { object, prefix: "user." };
+        let metadata = event.nested("metadata", "metadata.")?;
+        let scores = metadata.nested("risk_scores", "metadata.risk_scores.")?;
+        let user_metadata = user.nested("user_metadata", "")?.object;
+        let provider = user.nested("app_metadata", "user.app_metadata.")?.text("provider")?;
+        let by_provider = provider.map_or("password", auth_method_of);
+        let is_external = !matches!(by_provider, "password" | "otp");
+        let implied = if user.flag("is_anonymous")? { "anonymous" } else { by_provider };
+        let given = metadata.text("auth_method")?.filter(|method| !method.trim().is_empty());
+
+        let attempt = RawAttempt {
+            email: user.text("email")?,
+            auth_method: given.or(Some(implied)),
+            oauth_provider: provider.filter(|_| is_external),
+            ip: metadata.text("ip_address")?,
+            phone: user.text("phone")?,
+            country_code: metadata.text("country_code")?,
+            bot_score: scores.score("bot")?,
+            abuse_score: scores.score("free_trial_abuse")?,
+            user_metadata,
+        };
+        let identity = match (attempt.oauth_provider, user_metadata.get("sub")) {
+            (Some(provider), Some(Json::String(sub))) => Some((provider, sub)),
+            _ => None,
+        };
+        Ok(Self {
+            request_id: metadata.uuid("uuid")?,
+            user_id: user.uuid("id")?,
+            identity,
+            attempt: attempt.normalise()?,
+        })
+    }
+
+    /// `json` has a key for each ATTEMPT argument.
+    pub fn from_arguments(json: Json<'a>, user_id: Option<Uuid>) -> Result<Self> {
+        let arguments = root(json)?;
+        let scores = arguments.nested("risk_scores", "risk_scores.")?;
+        let attempt = RawAttempt {
+            email: arguments.text("email")?,
+            auth_method: arguments.text("auth_method")?,
+            oauth_provider: arguments.text("oauth_provider")?,
+            ip: arguments.text("ip")?,
+            phone: arguments.text("phone")?,
+            country_code: arguments.text("country_code")?,
+            bot_score: scores.score("bot")?,
+            abuse_score: scores.score("free_trial_abuse")?,
+            user_metadata: arguments.nested("user_metadata", "")?.object,
+        };
+        Ok(Self { request_id: None, user_id, identity: None, attempt: attempt.normalise()? })
+    }
+
+    /// The identity as one short text, if it is plausible.
+    pub fn subject(&self) -> Option<String> {
+        const MAX_BYTES: usize = 512;
+        let (provider, sub) = self.identity?;
+        (provider.len() + sub.len() < MAX_BYTES).then(|| format!("{provider} {sub}"))
+    }
+}
+
+/// The auth method that one of Supabase Auth's providers stands for.
+pub fn auth_method_of(provider: &str) -> &'static str {
+    match provider {
+        "" | "email" => "password",
+        "phone" => "otp",
+        "web3" => "web3",
+        sso if sso.starts_with("sso:") => "sso",
+        _ => "oauth",
+    }
+}

@@ -1,0 +1,12 @@
+//! An attempt to sign up: reading it from an event, and normalising its parts.
+
+mod attempt;
+mod count_key;
+pub mod email;
+mod event;
+pub mod network;
+pub mod providers;
+
+pub use attempt::{Attempt, AuthMethod, Known, RawAttempt, normalise_phone};
+pub use count_key::CountKey;
+pub use event::{Event, auth_method_of};

@@ -1,0 +1,115 @@
+//! IP addresses as proxies report them, and networks as admins write them.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use ipnetwork::IpNetwork;
+
+use crate::problem::{Problem, Result, excerpt};
+
+/// Drops a port, brackets, a zone and the `::ffff:` prefix. `None` if it is unreadable.
+pub fn parse_address(raw: &str) -> Option<IpAddr> {
+    let raw = raw.trim();
+    if let Ok(address) = raw.parse::<IpAddr>() {
+        return Some(address.to_canonical());
+    }
+    let is_port = |port: &str| port.parse::<u16>().is_ok();
+    let host = match (raw.strip_prefix('['), raw.rsplit_once(':')) {
+        (Some(rest), _) => {
+            let (host, after) = rest.split_once(']')?;
+            (after.is_empty() || after.strip_prefix(':').is_some_and(is_port)).then_some(host)?
+        }
+        (None, Some((host, port))) if host.contains('.') && is_port(port) => host,
+        _ => raw,
+    };
+    let without_zone = host.split_once('%').map_or(host, |(address, _)| address);
+    without_zone.parse::<IpAddr>().ok().map(|address| address.to_canonical())
+}
+
+/// A network in CIDR form, or a bare address, which is the network of itself.
+pub fn parse_network(raw: &str) -> Result<IpNetwork> {
+    let raw = raw.trim();
+    let unreadable = || {
+        Problem::invalid(format!("\"{}\" is not an IP address or network", excerpt(raw)))
+            .hint("Write it as 192.0.2.7, 192.0.2.0/24 or 2001:db8::/32.")
+    };
+    let Some((address, prefix)) = raw.split_once('/') else {
+        return parse_address(raw).map(IpNetwork::from).ok_or_else(unreadable);
+    };
+    let written: IpAddr = address.trim().parse().map_err(|_| unreadable())?;
+    let prefix: u8 = prefix.trim().parse().map_err(|_| unreadable())?;
+    let network = match (written, written.to_canonical()) {
+        (IpAddr::V6(_), mapped @ IpAddr::V4(_)) if prefix >= 96 => {
+            IpNetwork::new(mapped, prefix - 96)
+        }
+        _ => IpNetwork::new(written, prefix),
+    }
+    .map_err(|_| unreadable())?;
+    if network.ip() != network.network() {
+        return Err(Problem::invalid(format!("\"{}\" has host bits set", excerpt(raw))).hint(
+            format!(
+                "Write {}/{} for the whole network, or {} for the one address.",
+                network.network(),
+                network.prefix(),
+                IpNetwork::from(network.ip()),
+            ),
+        ));
+    }
+    Ok(network)
+}
+
+/// The network of that prefix length around an address.
+pub fn enclosing(address: IpAddr, prefix: u8) -> Option<IpNetwork> {
+    IpNetwork::new(IpNetwork::new(address, prefix).ok()?.network(), prefix).ok()
+}
+
+pub fn last_address(network: IpNetwork) -> IpAddr {
+    match network {
+        IpNetwork::V4(v4) => Ipv4Addr::from_bits(v4.ip().to_bits() | !v4.mask().to_bits()).into(),
+        IpNetwork::V6(v6) => Ipv6Addr::from_bits(v6.ip().to_bits() | !v6.mask().to_bits()).into(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn host_bits_are_refused_with_both_meanings() {
+        let hint = parse_network("2001:db8::1/32").unwrap_err().hint.unwrap();
+        assert!(hint.contains("2001:db8::/32") && hint.contains("2001:db8::1/128"), "{hint}");
+    }
+
+    #[test]
+    fn a_mapped_network_is_ipv4() {
+        assert_eq!(parse_network("::ffff:192.0.2.0/120").unwrap().to_string(), "192.0.2.0/24");
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(1000))]
+
+        #[test]
+        fn decorations_do_not_change_an_address(v4: Ipv4Addr, v6: Ipv6Addr, port: u16) {
+            for text in [
+                format!(" {v4}:{port}"), format!("::FFFF:{v4}"), format!("[::ffff:{v4}]:{port}"),
+                format!("::ffff:{v4}:{port}"),
+            ] {
+                prop_assert_eq!(parse_address(&text), Some(v4.into()));
+            }
+            for text in [format!("[{v6}]"), format!("{v6}%eth0"), format!("[{v6}%1]:{port}")] {
+                prop_assert_eq!(parse_address(&text), Some(v6.to_canonical()));
+            }
+        }
+
+        #[test]
+        fn whatever_is_read_prints_as_itself(raw in "[\\[ ]?([0-9a-f]{0,3}[.:/%\\]é]){0,8}[0-9]{0,3}") {
+            if let Some(address) = parse_address(&raw) {
+                prop_assert_eq!(parse_address(&address.to_string()), Some(address));
+            }
+            if let Ok(network) = parse_network(&raw) {
+                prop_assert_eq!(parse_network(&network.to_string()), Ok(network));
+            }
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! What is built in about mail providers.
+
+use std::sync::LazyLock;
+
+use super::email::domain_and_parents;
+
+static THROWAWAY: LazyLock<Option<fst::Set<&[u8]>>> = LazyLock::new(|| {
+    fst::Set::new(include_bytes!(concat!(env!("OUT_DIR"), "/disposable.fst")).as_slice()).ok()
+});
+
+/// Forwarders to a lasting mailbox: Apple, DuckDuckGo, Firefox Relay, SimpleLogin, Proton Pass,
+/// addy.io and 33mail.
+#[rustfmt::skip]
+const RELAYS: &[&str] = &[
+    "privaterelay.appleid.com", "private.icloud.com",
+    "duck.com",
+    "mozmail.com", "relay.firefox.com",
+    "simplelogin.com", "simplelogin.co", "simplelogin.fr", "simplelogin.io", "slmail.me",
+    "slmails.com", "silomails.com", "aleeas.com", "8alias.com", "8shield.net", "dralias.com",
+    "passmail.com", "passmail.net", "passinbox.com", "passfwd.com",
+    "addy.io", "anonaddy.com", "anonaddy.me",
+    "33mail.com",
+];
+
+pub fn is_relay(domain: &str) -> bool {
+    domain_and_parents(domain).any(|candidate| RELAYS.contains(&candidate))
+}
+
+pub fn is_throwaway(domain: &str) -> bool {
+    let listed = |candidate| THROWAWAY.as_ref().is_some_and(|set| set.contains(candidate));
+    domain_and_parents(domain).any(listed) && !is_relay(domain)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn relays_and_large_providers_are_not_throwaway() {
+        assert!(is_throwaway("mailinator.com") && is_throwaway("x.mailinator.com"));
+        for domain in RELAYS.iter().chain(&["gmail.com", "outlook.com", "proton.me", "", "com"]) {
+            assert!(!is_throwaway(domain), "{domain}");
+        }
+        assert!(is_relay("ada.anonaddy.com") && !is_relay("notduck.com"));
+    }
+}

@@ -1,0 +1,296 @@
+//! Writing a token's claims, and checking them.
+
+use base64::Engine;
+use base64::prelude::BASE64_URL_SAFE_NO_PAD as BASE64;
+use jsonwebtoken::errors::ErrorKind;
+use jsonwebtoken::{Algorithm, Validation};
+use serde::Deserialize;
+use serde_json::Value;
+use uuid::Uuid;
+
+use super::{Class, PublicKey, User, Visibility};
+use crate::json::{Json, Number};
+use crate::problem::{Code, Problem, Result, excerpt};
+
+const MAX_TOKEN_BYTES: usize = 32 << 10;
+/// With the standard claims and base64's growth, this still fits in a token.
+const MAX_EXTRA_CLAIMS_BYTES: usize = 16 << 10;
+
+#[rustfmt::skip]
+const RESERVED: [&str; 11] = [
+    "sub", "iss", "aud", "iat", "exp", "role",
+    "email", "email_verified", "is_anonymous", "is_restricted", "restricted_reason",
+];
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub issuer: String,
+    pub audience: String,
+    pub user_role: String,
+    pub restricted_role: String,
+    pub anonymous_role: String,
+}
+
+impl Settings {
+    fn audience_of(&self, class: Class) -> String {
+        let suffix = match class {
+            Class::Full => "",
+            Class::Restricted => ":restricted",
+            Class::Anonymous => ":anon",
+        };
+        format!("{}{suffix}", self.audience)
+    }
+
+    fn role_of(&self, class: Class) -> &str {
+        match class {
+            Class::Full => &self.user_role,
+            Class::Restricted => &self.restricted_role,
+            Class::Anonymous => &self.anonymous_role,
+        }
+    }
+}
+
+/// The claims as JSON. `extra_text` prints `extra`: copying it keeps every number exact.
+pub fn payload(
+    user: &User,
+    settings: &Settings,
+    (issued_at, expires_at): (i64, i64),
+    extra: Json<'_>,
+    extra_text: impl FnOnce() -> String,
+) -> Result<String> {
+    let class = user.class();
+    let values: [Value; RESERVED.len()] = [
+        user.id.to_string().into(),
+        settings.issuer.as_str().into(),
+        settings.audience_of(class).into(),
+        issued_at.into(),
+        expires_at.into(),
+        settings.role_of(class).into(),
+        user.email.as_deref().into(),
+        user.email_verified.into(),
+        user.is_anonymous.into(),
+        (class != Class::Full).into(),
+        user.reason_json(),
+    ];
+    let mut members: Vec<String> =
+        RESERVED.iter().zip(values).map(|(name, value)| format!("\"{name}\":{value}")).collect();
+    members.extend(extra_members(extra, extra_text)?);
+    Ok(format!("{{{}}}", members.join(",")))
+}
+
+fn extra_members(extra: Json<'_>, text: impl FnOnce() -> String) -> Result<Option<String>> {
+    let claims = match extra {
+        Json::Object(claims) if claims.len() > 0 => claims,
+        Json::Object(_) | Json::Null => return Ok(None),
+        other => {
+            return Err(Problem::invalid(format!(
+                "claims is {}, not an object",
+                other.type_name()
+            ))
+            .hint(r#"For example: '{"plan": "pro"}'"#));
+        }
+    };
+    if let Some(name) = RESERVED.iter().find(|name| claims.get(name).is_some()) {
+        return Err(Problem::invalid(format!("the claim \"{name}\" cannot be set by the caller"))
+            .hint(format!("These come from the user and the settings: {}.", RESERVED.join(", "))));
+    }
+    if !matches!(claims.get("nbf"), None | Some(Json::Number(Number::Int(0..)))) {
+        return Err(Problem::invalid("the claim \"nbf\" must be whole seconds since 1970"));
+    }
+    let fits = |bytes: usize| bytes <= MAX_EXTRA_CLAIMS_BYTES;
+    let text = fits(claims.as_jsonb().len()).then(text).filter(|text| fits(text.len()));
+    let text = text.ok_or_else(|| {
+        Problem::limit(format!("the extra claims are over {} KiB", MAX_EXTRA_CLAIMS_BYTES >> 10))
+            .hint("Tokens travel in headers: keep large data in a table.")
+    })?;
+    Ok(text.strip_prefix('{').and_then(|rest| rest.strip_suffix('}')).map(str::to_owned))
+}
+
+pub struct Verified {
+    pub user_id: Uuid,
+    class: Class,
+    /// JSON, as it was signed.
+    pub claims: String,
+}
+
+impl Verified {
+    /// Both the token's class and its user's state now must be ones that the caller accepts.
+    pub fn admit(&self, user: Option<&User>, visibility: Visibility) -> Result<()> {
+        let user = user.ok_or_else(|| refuse("its user no longer exists"))?;
+        let opt_in = |class| match class {
+            Class::Anonymous => "To accept anonymous users, pass include_anonymous => true.",
+            _ => "To accept restricted users, pass include_restricted => true.",
+        };
+        match (user.class(), self.class) {
+            (class, _) if !visibility.includes(class) => {
+                Err(refuse(&format!("its user is {}", class.name())).hint(opt_in(class)))
+            }
+            (_, class) if !visibility.includes(class) => {
+                Err(refuse(&format!("it was issued while its user was {}", class.name()))
+                    .hint("Issue a new token."))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+#[derive(Deserialize)]
+struct Header {
+    alg: Option<String>,
+    kid: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct Subject {
+    sub: Option<String>,
+}
+
+pub fn refuse(cause: &str) -> Problem {
+    Problem::new(Code::InvalidToken, format!("invalid token: {cause}"))
+}
+
+/// Checks everything but the user's present state. `find_key` gives a published key by its id.
+pub fn verify<'k>(
+    token: &str,
+    settings: &Settings,
+    find_key: impl FnOnce(&str) -> Option<&'k PublicKey>,
+) -> Result<Verified> {
+    if token.len() > MAX_TOKEN_BYTES {
+        return Err(refuse(&format!("it is over {} KiB long", MAX_TOKEN_BYTES >> 10)));
+    }
+    let malformed = || refuse("it is malformed").hint("Pass the JWT alone, without \"Bearer\".");
+    let mut parts = token.split('.');
+    let mut next_part =
+        || parts.next().and_then(|part| BASE64.decode(part).ok()).ok_or_else(malformed);
+    let header: Header = serde_json::from_slice(&next_part()?).map_err(|_| malformed())?;
+    if header.alg.as_deref() != Some("ES256") {
+        let found = excerpt(header.alg.as_deref().unwrap_or_default());
+        return Err(refuse(&format!("its algorithm is \"{found}\", not ES256")));
+    }
+    let kid = header.kid.ok_or_else(|| refuse("it has no key id (kid)"))?;
+    let key =
+        find_key(&kid).ok_or_else(|| refuse("its key (kid) is unknown, revoked or retired"))?;
+
+    let mut validation = Validation::new(Algorithm::ES256);
+    validation.set_issuer(&[&settings.issuer]);
+    validation.set_audience(&[settings.audience_of(key.class)]);
+    validation.set_required_spec_claims(&["exp", "iss", "aud", "sub"]);
+    validation.validate_nbf = true;
+    validation.leeway = 0;
+    // RFC 7519: a token is expired from the first moment of its `exp` second.
+    validation.reject_tokens_expiring_in_less_than = 1;
+    let subject = jsonwebtoken::decode::<Subject>(token, &key.decoding, &validation);
+    let subject = subject.map_err(|error| match error.kind() {
+        ErrorKind::InvalidSignature => refuse("its signature does not match"),
+        ErrorKind::ExpiredSignature => refuse("it has expired"),
+        ErrorKind::ImmatureSignature => refuse("it is not yet valid"),
+        ErrorKind::InvalidIssuer => refuse("its issuer is wrong"),
+        ErrorKind::InvalidAudience => refuse("its audience is wrong for its key"),
+        ErrorKind::MissingRequiredClaim(name) => refuse(&format!("it has no \"{name}\" claim")),
+        _ => malformed(),
+    })?;
+    let user_id = subject.claims.sub.and_then(|sub| Uuid::try_parse(&sub).ok());
+    Ok(Verified {
+        user_id: user_id.ok_or_else(|| refuse("its subject is not a user id"))?,
+        class: key.class,
+        claims: String::from_utf8(next_part()?).map_err(|_| malformed())?,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use jsonwebtoken::EncodingKey;
+    use proptest::prelude::*;
+    use serde_json::json;
+
+    use super::*;
+    use crate::token::{KeyPair, Signer};
+
+    struct Issuer {
+        pair: KeyPair,
+        public: PublicKey,
+    }
+
+    impl Issuer {
+        fn new() -> Self {
+            let pair = KeyPair::generate().unwrap();
+            Self { public: PublicKey::new(pair.kid.clone(), Class::Restricted, &pair.public), pair }
+        }
+
+        /// A good token's claims with `changes` applied; null removes a claim.
+        fn claims(changes: Value) -> Value {
+            let exp = jsonwebtoken::get_current_timestamp() + 3600;
+            let mut claims = json!({"sub": Uuid::nil().to_string(), "iss": "i", "aud": "a:restricted", "exp": exp});
+            let fields = claims.as_object_mut().unwrap();
+            fields.extend(changes.as_object().unwrap().clone());
+            fields.retain(|_, value| !value.is_null());
+            claims
+        }
+
+        fn sign(&self, changes: Value) -> String {
+            let signer = Signer::new(&self.pair.kid, &self.pair.private).unwrap();
+            signer.sign(&Self::claims(changes).to_string()).unwrap()
+        }
+
+        fn verify(&self, token: &str) -> Result<Verified> {
+            let settings = Settings {
+                issuer: "i".into(),
+                audience: "a".into(),
+                user_role: String::new(),
+                restricted_role: String::new(),
+                anonymous_role: String::new(),
+            };
+            verify(token, &settings, |kid| (kid == self.public.kid).then_some(&self.public))
+        }
+    }
+
+    #[test]
+    fn each_bad_token_is_refused_with_its_cause() {
+        let issuer = Issuer::new();
+        let good = issuer.sign(json!({}));
+        assert_eq!(issuer.verify(&good).unwrap().class, Class::Restricted);
+        let parts: Vec<&str> = good.split('.').collect();
+        let encoded = |json: Value| BASE64.encode(json.to_string());
+        let with_header = |header| format!("{}.{}.{}", encoded(header), parts[1], parts[2]);
+        let kid = &issuer.pair.kid;
+        let hmac_header = jsonwebtoken::Header { kid: Some(kid.clone()), ..Default::default() };
+        let public_as_secret = EncodingKey::from_secret(&issuer.pair.public).unwrap();
+        let hmac =
+            jsonwebtoken::encode(&hmac_header, &Issuer::claims(json!({})), &public_as_secret);
+        let changed = encoded(Issuer::claims(json!({"role": "admin"})));
+        let now = jsonwebtoken::get_current_timestamp();
+        for (token, cause) in [
+            (format!("{}.{}.", encoded(json!({"alg": "none", "kid": kid})), parts[1]), "\"none\""),
+            (hmac.unwrap(), "\"HS256\""),
+            (with_header(json!({"alg": "ES256"})), "no key id"),
+            (with_header(json!({"alg": "ES256", "kid": "other"})), "unknown"),
+            (format!("{}.{changed}.{}", parts[0], parts[2]), "signature"),
+            (issuer.sign(json!({"iss": "other"})), "issuer"),
+            (issuer.sign(json!({"aud": "other"})), "audience"),
+            (issuer.sign(json!({"aud": "a"})), "audience"),
+            (issuer.sign(json!({"aud": null})), "no \"aud\""),
+            (issuer.sign(json!({"exp": now})), "expired"),
+            (issuer.sign(json!({"exp": null})), "no \"exp\""),
+            (issuer.sign(json!({"nbf": now + 600})), "not yet valid"),
+            (issuer.sign(json!({"sub": "ada"})), "subject"),
+            (format!("{good}.x"), "malformed"),
+            ("garbage".into(), "malformed"),
+            ("a".repeat(1 << 20), "long"),
+        ] {
+            let problem = issuer.verify(&token).err().expect(cause);
+            assert_eq!(problem.code, Code::InvalidToken);
+            assert!(problem.message.contains(cause), "{cause}: {}", problem.message);
+        }
+    }
+
+    #[test]
+    fn no_edit_of_a_token_verifies() {
+        let issuer = Issuer::new();
+        let good = issuer.sign(json!({}));
+        proptest!(crate::testing::seeded(500), |(at in 0..good.len(), cut in 0..3usize, text in "[A-Za-z0-9._=é-]{0,2}")| {
+            let edited = format!("{}{text}{}", &good[..at], &good[good.len().min(at + cut)..]);
+            let refusal = issuer.verify(&edited).err().map(|problem| problem.code);
+            prop_assert_eq!(refusal, (edited != good).then_some(Code::InvalidToken));
+        });
+    }
+}
