@@ -1,10 +1,25 @@
+//! Sign-up rules, restricted users and signed tokens, inside PostgreSQL.
+//!
+//! Data goes one way: event → attempt (`signup`) → decision (`policy`, which runs each
+//! `condition`) → log and reply (`pg`). Only `pg` knows of Postgres.
+
+#![cfg_attr(
+    any(test, feature = "pg_test"),
+    allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing)
+)]
+
 mod condition;
 mod json;
 mod list;
 mod named;
+mod pg;
 mod policy;
 mod problem;
 mod signup;
 #[cfg(test)]
 mod testing;
 mod token;
+
+#[cfg(any(test, feature = "pg_test"))]
+#[path = "../pg_test/mod.rs"]
+pub mod pg_test;

@@ -1,0 +1,28 @@
+create table gate_internal.audit_trail (
+    id bigint generated always as identity primary key,
+    at timestamptz not null default clock_timestamp(),
+    actor text not null default gate_internal.actor(),
+    login text not null default session_user,
+    action text not null,
+    object text not null,
+    before jsonb,
+    after jsonb,
+    -- The user id or email that the row is erased with.
+    about text collate "C",
+    transaction_id xid8 not null default pg_current_xact_id()
+);
+create index audit_trail_by_person on gate_internal.audit_trail (about) where about is not null;
+comment on table gate_internal.audit_trail is 'The rows of gate.audit_log.';
+comment on sequence gate_internal.audit_trail_id_seq is 'Orders the audit log.';
+
+create view gate.audit_log as
+select at, actor, action, object, before, after, login from gate_internal.audit_trail order by id;
+comment on view gate.audit_log is 'Changes to rules, lists, settings, restrictions and keys, oldest first.';
+
+create function gate_internal.audit(action text, object text, before jsonb, after jsonb, about text default null)
+returns void language plpgsql as $$
+begin
+    insert into gate_internal.audit_trail (action, object, before, after, about)
+    values (audit.action, audit.object, audit.before, audit.after, audit.about);
+end $$;
+comment on function gate_internal.audit is 'Adds a row to the audit log.';

@@ -1,0 +1,17 @@
+-- pg_dump skips an extension's tables and sequences unless they are marked. The filters leave out
+-- the rows that the install script makes itself.
+do $$
+declare
+    relation regclass;
+begin
+    for relation in
+        select oid from pg_class
+        where relnamespace in ('gate'::regnamespace, 'gate_internal'::regnamespace) and relkind in ('r', 'S')
+        order by relname
+    loop
+        perform pg_extension_config_dump(relation, case relation
+            when 'gate_internal.lists'::regclass then 'where id >= 100'
+            when 'gate_internal.setting_definitions'::regclass then 'where false'
+            else '' end);
+    end loop;
+end $$;

@@ -1,0 +1,32 @@
+//! The functions that `sql/` declares as `language c`, by topic.
+//!
+//! An argument or result that is declared `jsonb` there may be bytes here: `json::Json` reads them
+//! in place, which saves printing and parsing the document.
+
+mod deciding;
+mod lists;
+mod replaying;
+mod rules;
+mod tokens;
+mod users;
+
+use uuid::Uuid;
+
+use crate::json::Json;
+use crate::pg::report::raise;
+use crate::problem::Problem;
+
+fn json(jsonb: Option<&[u8]>) -> Json<'_> {
+    jsonb.map_or(Json::Null, Json::from_jsonb)
+}
+
+/// An owned copy of a document, for the functions that are not in a hurry.
+fn document(jsonb: Option<&[u8]>) -> serde_json::Value {
+    json(jsonb).to_value().unwrap_or_else(|| {
+        raise(Problem::limit(format!("$: nests deeper than {} levels", crate::json::MAX_DEPTH)))
+    })
+}
+
+fn uuid(id: pgrx::Uuid) -> Uuid {
+    Uuid::from_bytes(*id.as_bytes())
+}

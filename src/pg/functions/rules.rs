@@ -1,0 +1,114 @@
+//! Checking, linting, building and importing rules.
+
+use pgrx::iter::TableIterator;
+use pgrx::{JsonB, name, pg_extern};
+use serde_json::json;
+
+use super::{document, json};
+use crate::condition::{Condition, builder, review};
+use crate::pg::report::{OrRaise, raise, warn};
+use crate::pg::store::{lists, rules, settings};
+use crate::pg::sys::cache::{CONFIGURATION, ENTRIES, KEYS};
+use crate::pg::sys::{Snapshot, Value, backend, spi};
+use crate::policy::lint::{self, Surroundings};
+use crate::policy::{config, stack};
+use crate::problem::{Problem, Result, excerpt};
+
+#[pg_extern(sql = false)]
+fn announce_change(topic: &str) {
+    match topic {
+        "entries" => &ENTRIES,
+        "keys" => &KEYS,
+        _ => &CONFIGURATION,
+    }
+    .announce_change();
+}
+
+pub(super) fn check_now(source: &str) -> Result<Condition> {
+    Condition::check(source, &lists::by_name(&Snapshot::latest()))
+}
+
+/// Returns the condition, so that a trigger can assign it.
+#[pg_extern(sql = false)]
+fn check_condition(rule_name: &str, source: &str) -> String {
+    let rule = format!("rule \"{}\"", excerpt(rule_name));
+    let condition = check_now(source).map_err(|problem| problem.within(&rule)).or_raise();
+    for list in condition.lists() {
+        // Held until commit, so that nobody drops the list before they can see this rule.
+        let lock = c"select from gate_internal.lists where id = $1 for key share";
+        if spi::execute(lock, &[Value::Int(list.id)], |_| {}) == 0 {
+            raise(Problem::invalid("a list that it uses was just dropped").within(&rule));
+        }
+    }
+    review::impossible_tests(&condition)
+        .into_iter()
+        .for_each(|problem| warn(problem.within(&rule)));
+    source.to_owned()
+}
+
+#[pg_extern(sql = false)]
+fn counts_in(
+    source: &str,
+) -> TableIterator<'static, (name!(key, &'static str), name!(seconds, i64))> {
+    let condition = Condition::load(source, &lists::by_name(&Snapshot::latest()));
+    let counts = condition.iter().flat_map(Condition::counts);
+    TableIterator::new(counts.map(|count| (count.key.name(), count.seconds)).collect::<Vec<_>>())
+}
+
+#[pg_extern(sql = false)]
+fn rules_using(list_id: i32) -> Vec<String> {
+    let snapshot = Snapshot::latest();
+    let lists = lists::by_name(&snapshot);
+    let uses_it = |source: &str| {
+        source.contains("lists")
+            && Condition::load(source, &lists)
+                .is_ok_and(|c| c.lists().any(|list| list.id == list_id))
+    };
+    rules::stored(&snapshot)
+        .into_iter()
+        .filter(|rule| uses_it(&rule.source))
+        .map(|rule| rule.name)
+        .collect()
+}
+
+#[pg_extern(sql = false)]
+#[allow(clippy::type_complexity, reason = "pgrx needs the columns spelled out")]
+fn lint() -> TableIterator<
+    'static,
+    (
+        name!(rule_name, Option<String>),
+        name!(severity, &'static str),
+        name!(problem, String),
+        name!(hint, Option<String>),
+    ),
+> {
+    let snapshot = Snapshot::latest();
+    let settings = settings::load(&snapshot);
+    let around = Surroundings {
+        settings: &settings.policy,
+        lists: &lists::by_name(&snapshot),
+        retention_seconds: settings.log_decisions.then_some(settings.retention_seconds),
+        check_interrupts: backend::check_interrupts,
+    };
+    TableIterator::new(lint::lint(&rules::stored(&snapshot), &around).into_iter().map(|finding| {
+        (finding.rule_name, finding.severity.name(), finding.problem.message, finding.problem.hint)
+    }))
+}
+
+#[pg_extern(sql = false)]
+fn build_condition(tree: Option<&[u8]>) -> String {
+    builder::build(&document(tree), &lists::by_name(&Snapshot::latest())).or_raise()
+}
+
+#[pg_extern(sql = false)]
+fn check_config(config: Option<&[u8]>) {
+    config::check(json(config)).or_raise();
+}
+
+#[pg_extern(sql = false)]
+fn translate_stack_config(config: Option<&[u8]>) -> JsonB {
+    let translation =
+        stack::translate(&document(config), &lists::by_name(&Snapshot::latest())).or_raise();
+    translation.left_out.into_iter().for_each(warn);
+    JsonB(json!({"rules": translation.rules, "default_action": translation.default_action}))
+}

@@ -1,0 +1,102 @@
+//! Issuing and verifying tokens, and managing their keys.
+
+use pgrx::datum::Interval;
+use pgrx::{JsonB, pg_extern};
+use serde_json::{Value, json};
+
+use super::{json, uuid};
+use crate::pg::report::{OrRaise, raise, required, warn};
+use crate::pg::store::keys::{self, MAX_TTL_SECONDS};
+use crate::pg::store::{settings, users};
+use crate::pg::sys::backend;
+use crate::problem::{Code, Problem, excerpt};
+use crate::token::{self, Visibility};
+
+const MAX_ROTATION_DELAY_DAYS: i64 = 365;
+
+#[pg_extern(sql = false)]
+fn issue_token(
+    user_id: Option<pgrx::Uuid>,
+    claims: Option<&[u8]>,
+    ttl: Option<Interval>,
+) -> String {
+    let settings = settings::current();
+    let ttl = ttl.map_or(settings.token_ttl_seconds, settings::seconds);
+    if !(1..=MAX_TTL_SECONDS).contains(&ttl) {
+        raise(
+            Problem::invalid(format!(
+                "ttl must be from 1 second to {} hours",
+                MAX_TTL_SECONDS / 3600
+            ))
+            .hint("For a longer session, issue a new token as the old one runs out."),
+        );
+    }
+    let id = user_id.map(uuid);
+    let user = id.and_then(|id| users::find(id, &settings)).unwrap_or_else(|| {
+        let id = id.map_or("null".to_owned(), |id| id.to_string());
+        raise(
+            Problem::new(Code::NotFound, format!("user {id} does not exist"))
+                .hint("Users come from gate.sign_up() and gate.register_user(). A rejected sign-up has no id."),
+        )
+    });
+    let now = backend::now().unix_seconds();
+    let extra_text = || claims.map(backend::print_jsonb).unwrap_or_default();
+    let payload =
+        token::payload(&user, &settings.token, (now, now + ttl), json(claims), extra_text)
+            .or_raise();
+    keys::signer(user.class()).sign(&payload).or_raise()
+}
+
+#[pg_extern(sql = false)]
+fn verify_token(
+    token: Option<&str>,
+    include_restricted: Option<bool>,
+    include_anonymous: Option<bool>,
+) -> Vec<u8> {
+    let visibility = Visibility::new(include_restricted, include_anonymous).or_raise();
+    let (settings, keyring) = (settings::current(), keys::current());
+    let token = token.unwrap_or_else(|| raise(token::refuse("it is null")));
+    let find_key = |kid: &str| keyring.published(backend::now()).find(|key| key.kid == kid);
+    let verified = token::verify(token, &settings.token, find_key).or_raise();
+    let user = users::find(verified.user_id, &settings);
+    verified.admit(user.as_ref(), visibility).or_raise();
+    backend::parse_jsonb(&verified.claims)
+}
+
+#[pg_extern(sql = false)]
+fn jwks(include_restricted: Option<bool>, include_anonymous: Option<bool>) -> JsonB {
+    let visibility = Visibility::new(include_restricted, include_anonymous).or_raise();
+    let keyring = keys::current();
+    let included = keyring.published(backend::now()).filter(|key| visibility.includes(key.class));
+    JsonB(json!({"keys": included.map(|key| key.to_jwk()).collect::<Value>()}))
+}
+
+#[pg_extern(sql = false)]
+fn rotate_keys(after: Option<Interval>) {
+    let after = settings::seconds(required(after, "after"));
+    if !(0..=MAX_ROTATION_DELAY_DAYS * 86_400).contains(&after) {
+        raise(
+            Problem::invalid(format!("after must be from 0 to {MAX_ROTATION_DELAY_DAYS} days"))
+                .hint("Give verifiers as long as they cache the key set."),
+        );
+    }
+    keys::rotate(after).or_raise();
+}
+
+#[pg_extern(sql = false)]
+fn revoke_key(kid: Option<&str>) {
+    let kid = required(kid, "kid");
+    if !keys::revoke(kid) {
+        raise(
+            Problem::new(
+                Code::NotFound,
+                format!("signing key \"{}\" does not exist", excerpt(kid)),
+            )
+            .hint("The keys are listed by: select kid, class from gate.signing_keys;"),
+        );
+    }
+    // Revoking must work even when the key file is lost.
+    if let Err(problem) = keys::fill_gaps() {
+        warn(problem.within("the key is revoked, but not replaced"));
+    }
+}

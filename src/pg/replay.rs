@@ -1,0 +1,216 @@
+//! Runs conditions over past attempts, a batch at a time, with what was known then.
+
+use std::cell::Cell;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::ffi::CString;
+use std::fmt::Write;
+use std::net::IpAddr;
+
+use super::store::{lists, users};
+use super::sys::spi::Cursor;
+use super::sys::{Row, Time, Value, backend};
+use crate::condition::{Count, Facts, Scope};
+use crate::json::Json;
+use crate::list::{List, Match};
+use crate::signup::{Attempt, AuthMethod, Known};
+
+const BATCH_ROWS: u32 = 1000;
+const ROWS_BETWEEN_PROGRESS_NOTICES: u64 = 100_000;
+/// Stands for the IP-to-country table among the ids of lists.
+const COUNTRIES: i32 = 0;
+
+/// A view with the columns that `attempt` reads.
+#[derive(Clone, Copy)]
+pub enum Source {
+    Decisions,
+    Users,
+}
+
+/// Facts that were taken as they are today, because how they were then is not on record.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Anachronisms {
+    pub list: bool,
+    pub countries: bool,
+    pub users: bool,
+}
+
+pub struct PastFacts<'a> {
+    pub row: Row<'a>,
+    count_columns: &'a BTreeMap<Count, CString>,
+    last_changes: &'a BTreeMap<i32, Time>,
+    /// When list entries are held to their expiry.
+    at: Time,
+    pub anachronisms: Cell<Anachronisms>,
+}
+
+impl PastFacts<'_> {
+    fn changed_since(&self, id: i32) -> bool {
+        self.last_changes.get(&id).is_some_and(|changed| *changed > self.at)
+    }
+}
+
+impl Facts for PastFacts<'_> {
+    fn list_match(&self, list: List, value: &str) -> Option<Match> {
+        self.anachronisms
+            .update(|seen| Anachronisms { list: seen.list || self.changed_since(list.id), ..seen });
+        lists::find(list, value, || self.at)
+    }
+
+    fn country(&self, ip: IpAddr) -> Option<String> {
+        self.anachronisms
+            .update(|seen| Anachronisms { countries: self.changed_since(COUNTRIES), ..seen });
+        lists::country(ip)
+    }
+
+    fn is_duplicate(&self, canonical_email: &str) -> bool {
+        self.row.optional(c"is_duplicate").unwrap_or_else(|| {
+            self.anachronisms.update(|seen| Anachronisms { users: true, ..seen });
+            users::has_alias(
+                canonical_email,
+                self.row.optional(c"user_id"),
+                Some(self.row.get(c"at")),
+            )
+        })
+    }
+
+    fn recent_signups(&self, count: Count, _: &str) -> i64 {
+        self.count_columns.get(&count).map_or(0, |column| self.row.get(column))
+    }
+
+    fn check_interrupts(&self) {
+        backend::check_interrupts();
+    }
+}
+
+/// What is done with each past attempt.
+pub trait Visitor {
+    type Output;
+
+    fn visit(&mut self, scope: &Scope<'_>, facts: &PastFacts<'_>) -> Option<Self::Output>;
+    /// Called once, after the last attempt.
+    fn finish(&self);
+}
+
+pub struct Replay<V: Visitor> {
+    visitor: V,
+    source: Source,
+    cursor: Option<Cursor>,
+    count_columns: BTreeMap<Count, CString>,
+    last_changes: BTreeMap<i32, Time>,
+    ready: VecDeque<V::Output>,
+    replayed: u64,
+}
+
+impl<V: Visitor> Replay<V> {
+    pub fn new(source: Source, since: Time, counts: BTreeSet<Count>, visitor: V) -> Self {
+        let view = match source {
+            Source::Decisions => "gate_internal.past_attempts",
+            Source::Users => "gate_internal.past_signups",
+        };
+        let (mut windows, mut count_columns) = (String::new(), BTreeMap::new());
+        for (number, count) in counts.iter().enumerate() {
+            // Only an enum's name and integers go into the text.
+            let _ = write!(
+                windows,
+                ", count(*) filter (where is_counted) over (
+                     partition by gate_internal.count_key('{}', email, ip) collate \"C\" order by at
+                     range between '{} seconds' preceding and '1 microsecond' preceding) as count_{number}",
+                count.key.name(),
+                count.seconds,
+            );
+            count_columns
+                .extend(CString::new(format!("count_{number}")).map(|name| (*count, name)));
+        }
+        let longest = counts.iter().map(|count| count.seconds).max().unwrap_or(0);
+        let cursor = Cursor::open(
+            &format!(
+                "select * from (select *{windows} from {view} where at >= $1) past where at >= $2 order by at"
+            ),
+            &[Value::Time(since.plus(-longest)), Value::Time(since)],
+        );
+        let (last_changes, ready) = (last_changes(), VecDeque::new());
+        Self {
+            visitor,
+            source,
+            cursor: Some(cursor),
+            count_columns,
+            last_changes,
+            ready,
+            replayed: 0,
+        }
+    }
+
+    fn replay_batch(&mut self, cursor: Cursor) {
+        let now = backend::now();
+        self.cursor = cursor.fetch(BATCH_ROWS, |row| {
+            let facts = PastFacts {
+                row,
+                count_columns: &self.count_columns,
+                last_changes: &self.last_changes,
+                at: match self.source {
+                    Source::Decisions => row.get(c"at"),
+                    Source::Users => now,
+                },
+                anachronisms: Cell::default(),
+            };
+            self.ready.extend(self.visitor.visit(&Scope::new(&attempt(row), &facts), &facts));
+            self.replayed += 1;
+            if self.replayed.is_multiple_of(ROWS_BETWEEN_PROGRESS_NOTICES) {
+                pgrx::notice!("{} replayed so far", self.replayed);
+            }
+        });
+        if self.cursor.is_none() {
+            self.visitor.finish();
+        }
+    }
+}
+
+impl<V: Visitor> Iterator for Replay<V> {
+    type Item = V::Output;
+
+    fn next(&mut self) -> Option<V::Output> {
+        while self.ready.is_empty() {
+            backend::check_interrupts();
+            let cursor = self.cursor.take()?;
+            self.replay_batch(cursor);
+        }
+        self.ready.pop_front()
+    }
+}
+
+fn last_changes() -> BTreeMap<i32, Time> {
+    let mut changes = BTreeMap::new();
+    let mut cursor = Some(Cursor::open("select * from gate_internal.last_changes", &[]));
+    while let Some(open) = cursor {
+        cursor = open.fetch(BATCH_ROWS, |row| {
+            changes.insert(row.get(c"id"), row.get(c"at"));
+        });
+    }
+    changes
+}
+
+fn attempt(row: Row<'_>) -> Attempt<'_> {
+    let text = |name| row.optional::<String>(name).unwrap_or_default();
+    let score =
+        |name| row.optional::<i16>(name).and_then(|score| score.try_into().ok()).unwrap_or(0);
+    let auth_method = row.optional(c"auth_method").and_then(AuthMethod::named);
+    Attempt {
+        email: text(c"email"),
+        auth_method: auth_method.unwrap_or(AuthMethod::Password),
+        oauth_provider: text(c"oauth_provider"),
+        ip: row.optional(c"ip"),
+        phone: text(c"phone"),
+        country_code: text(c"country_code"),
+        bot_score: score(c"bot_score"),
+        abuse_score: score(c"abuse_score"),
+        user_metadata: match row.optional(c"user_metadata") {
+            Some(Json::Object(metadata)) => metadata,
+            _ => Default::default(),
+        },
+        known: match (auth_method, row.optional(c"metadata_omitted")) {
+            (None, _) => Known::EmailAndPhone,
+            (_, Some(true)) => Known::AllButMetadata,
+            _ => Known::Everything,
+        },
+    }
+}

@@ -1,0 +1,61 @@
+//! Turns problems into Postgres's errors and warnings.
+
+use pgrx::pg_sys::panic::ErrorReport;
+use pgrx::{PgLogLevel, PgSqlErrorCode};
+
+use crate::problem::{Code, Problem, Result};
+
+fn report(problem: Problem, code: PgSqlErrorCode) -> ErrorReport {
+    let mut report = ErrorReport::new(code, problem.message, "signup_gate");
+    if let Some(detail) = problem.detail {
+        report = report.set_detail(detail);
+    }
+    match problem.hint {
+        Some(hint) => report.set_hint(hint),
+        None => report,
+    }
+}
+
+/// Unwinds to pgrx's guard, which hands the error to Postgres.
+pub fn raise(problem: Problem) -> ! {
+    use PgSqlErrorCode::*;
+    let code = match problem.code {
+        Code::InvalidValue => ERRCODE_INVALID_PARAMETER_VALUE,
+        Code::LimitExceeded => ERRCODE_PROGRAM_LIMIT_EXCEEDED,
+        Code::InvalidToken => ERRCODE_INVALID_AUTHORIZATION_SPECIFICATION,
+        Code::NotFound => ERRCODE_NO_DATA_FOUND,
+        Code::WrongState => ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
+        Code::ReadOnly => ERRCODE_READ_ONLY_SQL_TRANSACTION,
+        Code::KeyFile => ERRCODE_CONFIG_FILE_ERROR,
+        Code::Internal => ERRCODE_INTERNAL_ERROR,
+    };
+    report(problem, code).report(PgLogLevel::ERROR);
+    unreachable!("reporting an error does not return")
+}
+
+pub fn warn(problem: Problem) {
+    report(problem, PgSqlErrorCode::ERRCODE_WARNING).report(PgLogLevel::WARNING);
+}
+
+pub trait OrRaise<T> {
+    fn or_raise(self) -> T;
+}
+
+impl<T> OrRaise<T> for Result<T> {
+    fn or_raise(self) -> T {
+        self.unwrap_or_else(|problem| raise(problem))
+    }
+}
+
+/// For an argument that has no meaning when null.
+pub fn required<T>(argument: Option<T>, name: &str) -> T {
+    argument.unwrap_or_else(|| raise(Problem::invalid(format!("{name} must not be null"))))
+}
+
+/// For what only a change to the extension's own tables can cause.
+pub fn damaged(what: &str) -> ! {
+    raise(
+        Problem::new(Code::WrongState, format!("signup_gate's tables are not as expected: {what}"))
+            .hint("After installing a newer build, run: ALTER EXTENSION signup_gate UPDATE"),
+    )
+}

@@ -1,0 +1,202 @@
+//! `gate.signing_keys`: which keys sign, which are published, and making new ones.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use super::{key_file, require_writable};
+use crate::pg::report::{OrRaise, damaged};
+use crate::pg::sys::cache::{Cached, KEYS};
+use crate::pg::sys::{Snapshot, Table, Time, Value, backend, lock, spi};
+use crate::problem::{Code, Problem, Result};
+use crate::token::{Class, KeyPair, PublicKey, Seal, Signer};
+
+const SIGNING_KEYS: Table = Table(c"gate", c"signing_keys");
+
+/// The longest `ttl`, and so how long a key stays published after it last signs.
+pub const MAX_TTL_SECONDS: i64 = 24 * 3600;
+
+struct Key {
+    public: PublicKey,
+    private: Vec<u8>,
+    is_encrypted: bool,
+    signs_from: Time,
+    signs_until: Option<Time>,
+    /// With the key file that it was opened under.
+    signer: RefCell<Option<(Option<String>, Rc<Signer>)>>,
+}
+
+/// The keys that are not revoked, newest first.
+pub struct Keyring(Vec<Key>);
+
+pub fn current() -> Rc<Keyring> {
+    thread_local!(static CACHE: Cached<Keyring> = const { Cached::new(&KEYS) });
+    CACHE.with(|cache| cache.get(load))
+}
+
+fn load(snapshot: &Snapshot) -> Keyring {
+    let keys = SIGNING_KEYS.all(snapshot, |row| {
+        let class = Class::parse(row.get(c"class")).or_raise();
+        row.optional::<Time>(c"revoked_at").is_none().then(|| Key {
+            public: PublicKey::new(row.get(c"kid"), class, row.get(c"public_key")),
+            private: row.get::<&[u8]>(c"private_key").to_vec(),
+            is_encrypted: row.get(c"is_encrypted"),
+            signs_from: row.get(c"signs_from"),
+            signs_until: row.optional(c"signs_until"),
+            signer: RefCell::new(None),
+        })
+    });
+    let mut keys: Vec<Key> = keys.into_iter().flatten().collect();
+    keys.sort_by_key(|key| (std::cmp::Reverse(key.signs_from), key.public.class));
+    Keyring(keys)
+}
+
+impl Key {
+    fn is_published(&self, now: Time) -> bool {
+        self.signs_until.is_none_or(|end| now < end.plus(MAX_TTL_SECONDS))
+    }
+
+    fn open(&self, seal: Option<&Seal>) -> Result<Vec<u8>> {
+        match seal {
+            _ if !self.is_encrypted => Ok(self.private.clone()),
+            Some(seal) => seal.open(&self.public.kid, &self.private),
+            None => Err(Problem::new(
+                Code::KeyFile,
+                "the signing keys are encrypted, but no key file is set",
+            )
+            .hint("A superuser must set signup_gate.key_file.")),
+        }
+    }
+
+    fn signer(&self) -> Result<Rc<Signer>> {
+        let path = key_file::path();
+        match &*self.signer.borrow() {
+            Some((opened_under, signer)) if *opened_under == path => return Ok(Rc::clone(signer)),
+            _ => {}
+        }
+        let private = self.open(key_file::seal()?.as_ref())?;
+        let signer = Rc::new(Signer::new(&self.public.kid, &private)?);
+        self.signer.replace(Some((path, Rc::clone(&signer))));
+        Ok(signer)
+    }
+}
+
+impl Keyring {
+    pub fn published(&self, now: Time) -> impl Iterator<Item = &PublicKey> {
+        self.0.iter().filter(move |key| key.is_published(now)).map(|key| &key.public)
+    }
+
+    fn signing(&self, class: Class, now: Time) -> Option<&Key> {
+        self.0.iter().find(|key| {
+            key.public.class == class
+                && key.signs_from <= now
+                && key.signs_until.is_none_or(|end| now < end)
+        })
+    }
+
+    /// The seal for new keys, once it is known to open the old ones.
+    fn proven_seal(&self) -> Result<Option<Seal>> {
+        let seal = key_file::seal()?;
+        self.0.iter().try_for_each(|key| key.open(seal.as_ref()).map(drop))?;
+        Ok(seal)
+    }
+}
+
+/// Makes the keys first, if there are none.
+pub fn signer(class: Class) -> Rc<Signer> {
+    let find = || current().signing(class, backend::now()).map(Key::signer);
+    let signer = find().or_else(|| {
+        fill_gaps().or_raise();
+        find()
+    });
+    signer.unwrap_or_else(|| damaged("no key signs")).or_raise()
+}
+
+/// The keyring, which nobody else can change until this transaction ends.
+fn locked() -> Rc<Keyring> {
+    require_writable("make or change signing keys", "Call gate.rotate_keys() on the primary.");
+    lock::exclusive("signing keys");
+    KEYS.forget();
+    current()
+}
+
+fn create(
+    class: Class,
+    signs_from: Time,
+    signs_until: Option<Time>,
+    seal: Option<&Seal>,
+) -> Result<()> {
+    let pair = KeyPair::generate()?;
+    let sealed = seal.map(|seal| seal.close(&pair.kid, &pair.private)).transpose()?;
+    // Written without SQL, so that no statement log or plan can show the private key.
+    SIGNING_KEYS.insert(&[
+        (c"kid", Some(Value::Text(&pair.kid))),
+        (c"class", Some(Value::Text(class.name()))),
+        (c"public_key", Some(Value::Bytes(&pair.public))),
+        (c"private_key", Some(Value::Bytes(sealed.as_ref().unwrap_or(&pair.private)))),
+        (c"is_encrypted", Some(Value::Bool(sealed.is_some()))),
+        (c"created_at", Some(Value::Time(backend::now()))),
+        (c"signs_from", Some(Value::Time(signs_from))),
+        (c"signs_until", signs_until.map(Value::Time)),
+    ]);
+    KEYS.announce_change();
+    spi::execute(
+        c"select gate_internal.audit_key('create', $1)",
+        &[Value::Text(&pair.kid)],
+        |_| {},
+    );
+    Ok(())
+}
+
+/// Gives a key to each class that has none to sign with now.
+pub fn fill_gaps() -> Result<()> {
+    let (keyring, now) = (locked(), backend::now());
+    for class in Class::ALL.iter().filter(|class| keyring.signing(**class, now).is_none()) {
+        let waiting =
+            keyring.0.iter().filter(|key| key.public.class == *class && key.signs_from > now);
+        let until = waiting.map(|key| key.signs_from).min();
+        create(*class, now, until, keyring.proven_seal()?.as_ref())?;
+    }
+    Ok(())
+}
+
+pub fn rotate(after_seconds: i64) -> Result<()> {
+    let (keyring, now) = (locked(), backend::now());
+    let seal = keyring.proven_seal()?;
+    for class in Class::ALL {
+        let has_signer = keyring.signing(*class, now).is_some();
+        let switch = now.plus(if has_signer { after_seconds } else { 0 });
+        spi::execute(
+            c"update gate.signing_keys set signs_until = least(signs_until, $2) where class = $1",
+            &[Value::Text(class.name()), Value::Time(switch)],
+            |_| {},
+        );
+        create(*class, switch, None, seal.as_ref())?;
+    }
+    // A key file that was set since covers the older keys from now on.
+    for (key, seal) in keyring.0.iter().filter(|key| !key.is_encrypted).zip(seal.iter().cycle()) {
+        spi::execute(
+            c"update gate.signing_keys set private_key = $2, is_encrypted = true where kid = $1",
+            &[
+                Value::Text(&key.public.kid),
+                Value::Bytes(&seal.close(&key.public.kid, &key.private)?),
+            ],
+            |_| {},
+        );
+    }
+    let unpublished = [Value::Time(now.plus(-MAX_TTL_SECONDS))];
+    spi::execute(c"delete from gate.signing_keys where signs_until < $1", &unpublished, |_| {});
+    Ok(())
+}
+
+/// False if there is no such key.
+pub fn revoke(kid: &str) -> bool {
+    locked();
+    let revoked = spi::execute(
+        c"update gate.signing_keys set revoked_at = coalesce(revoked_at, clock_timestamp()), private_key = null
+          where kid = $1",
+        &[Value::Text(kid)],
+        |_| {},
+    );
+    spi::execute(c"select gate_internal.audit_key('revoke', $1)", &[Value::Text(kid)], |_| {});
+    revoked > 0
+}

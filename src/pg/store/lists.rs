@@ -1,0 +1,143 @@
+//! Lookups in lists and in the IP-to-country table. Only small lists are held in memory.
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::net::IpAddr;
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+use crate::condition::Lists;
+use crate::list::{Kind, List, Match};
+use crate::pg::report::OrRaise;
+use crate::pg::sys::cache::{Cached, ENTRIES};
+use crate::pg::sys::{Index, Row, Snapshot, Table, Test, Time, Value};
+
+const LISTS: Table = Table(c"gate_internal", c"lists");
+const COUNTRIES: Table = Table(c"gate_internal", c"ip_countries");
+
+const SMALL_LIST_ENTRIES: usize = 256;
+/// For all of a backend's small lists together.
+const SMALL_LISTS_BYTES: usize = 2 << 20;
+/// Copying pays only if the list stays unchanged for a while, and the connection lives on.
+const LOOKUPS_BEFORE_COPYING: u32 = 32;
+
+pub fn by_name(snapshot: &Snapshot) -> Lists {
+    let lists = LISTS.all(snapshot, |row| {
+        (
+            row.get(c"name"),
+            List { id: row.get(c"id"), kind: Kind::parse(row.get(c"kind")).or_raise() },
+        )
+    });
+    lists.into_iter().collect()
+}
+
+#[derive(Default)]
+struct Summaries {
+    by_list: RefCell<HashMap<i32, Rc<Summary>>>,
+    copied_bytes: Cell<usize>,
+}
+
+struct Summary {
+    /// Those that the list has, most specific first.
+    specificities: Vec<i16>,
+    lookups: Cell<u32>,
+    /// Holds `None` for a list that proved too large.
+    copy: OnceCell<Option<HashMap<String, Stored>>>,
+}
+
+#[derive(Clone)]
+struct Stored {
+    messages: Match,
+    expires_at: Option<Time>,
+}
+
+impl Stored {
+    fn read(row: Row<'_>) -> Self {
+        let messages = Match {
+            public_message: row.optional(c"public_message"),
+            internal_message: row.optional(c"internal_message"),
+        };
+        Self { messages, expires_at: row.optional(c"expires_at") }
+    }
+
+    fn bytes(&self) -> usize {
+        let messages = [&self.messages.public_message, &self.messages.internal_message];
+        2 * size_of::<(String, Self)>()
+            + messages.into_iter().flatten().map(String::len).sum::<usize>()
+    }
+}
+
+fn entries() -> Index {
+    Table(c"gate_internal", c"entries").index(c"entries_pkey")
+}
+
+/// The most specific entry that matches `value` and has not expired by the time that `at` gives.
+pub fn find(list: List, value: &str, at: impl Fn() -> Time) -> Option<Match> {
+    thread_local!(static CACHE: Cached<Summaries> = const { Cached::new(&ENTRIES) });
+    let summaries = CACHE.with(|cache| cache.get(|_| Summaries::default()));
+    let summary =
+        Rc::clone(summaries.by_list.borrow_mut().entry(list.id).or_insert_with(|| summarise(list)));
+    if summary.specificities.is_empty() {
+        return None;
+    }
+    let unexpired =
+        |entry: Stored| entry.expires_at.is_none_or(|end| end > at()).then_some(entry.messages);
+
+    summary.lookups.set(summary.lookups.get().saturating_add(1));
+    if summary.lookups.get() > LOOKUPS_BEFORE_COPYING
+        && let Some(copy) =
+            summary.copy.get_or_init(|| copy_if_small(list, &summaries.copied_bytes))
+    {
+        return list
+            .kind
+            .find(value, &summary.specificities, |_, key| unexpired(copy.get(key)?.clone()));
+    }
+    let (index, snapshot) = (entries(), Snapshot::latest());
+    list.kind.find(value, &summary.specificities, |specificity, key| {
+        let tests = [
+            (c"list_id", Test::Equals, Value::Int(list.id)),
+            (c"specificity", Test::Equals, Value::SmallInt(specificity)),
+            (c"value", Test::Equals, Value::Text(key)),
+        ];
+        index.find(&snapshot, tests, |row| unexpired(Stored::read(row)))
+    })
+}
+
+/// Skips through the index, with one probe for each specificity.
+fn summarise(list: List) -> Rc<Summary> {
+    let (index, snapshot) = (entries(), Snapshot::latest());
+    let next_above = |specificity: i16| {
+        let tests = [
+            (c"list_id", Test::Equals, Value::Int(list.id)),
+            (c"specificity", Test::Above, Value::SmallInt(specificity)),
+        ];
+        index.find(&snapshot, tests, |row| Some(row.get(c"specificity")))
+    };
+    let mut specificities: Vec<i16> =
+        std::iter::successors(next_above(-1), |last| next_above(*last)).collect();
+    specificities.reverse();
+    Rc::new(Summary { specificities, lookups: Cell::new(0), copy: OnceCell::new() })
+}
+
+fn copy_if_small(list: List, copied_bytes: &Cell<usize>) -> Option<HashMap<String, Stored>> {
+    let (mut copy, mut bytes) = (HashMap::default(), copied_bytes.get());
+    let tests = [(c"list_id", Test::Equals, Value::Int(list.id))];
+    let too_large = entries().find(&Snapshot::latest(), tests, |row| {
+        let (value, stored): (String, _) = (row.get(c"value"), Stored::read(row));
+        bytes += value.len() + stored.bytes();
+        copy.insert(value, stored);
+        (copy.len() > SMALL_LIST_ENTRIES || bytes > SMALL_LISTS_BYTES).then_some(())
+    });
+    too_large.is_none().then(|| {
+        copied_bytes.set(bytes);
+        copy
+    })
+}
+
+pub fn country(ip: IpAddr) -> Option<String> {
+    let tests = [(c"first_ip", Test::AtMost, Value::Inet(ip))];
+    let nearest = COUNTRIES.index(c"ip_countries_pkey").find(&Snapshot::latest(), tests, |row| {
+        Some((row.get::<IpAddr>(c"last_ip"), row.get(c"country")))
+    });
+    nearest.filter(|(last, _)| ip <= *last).map(|(_, country)| country)
+}

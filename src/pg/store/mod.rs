@@ -1,0 +1,22 @@
+//! The extension's tables, as the Rust side reads and writes them.
+
+pub mod counts;
+pub mod key_file;
+pub mod keys;
+pub mod lists;
+pub mod log;
+pub mod retention;
+pub mod rules;
+pub mod settings;
+pub mod users;
+
+use super::report::raise;
+use super::sys::backend;
+use crate::problem::{Code, Problem};
+
+fn require_writable(purpose: &str, hint: &str) {
+    if !backend::can_write() {
+        let message = format!("cannot {purpose} on a standby or in a read-only transaction");
+        raise(Problem::new(Code::ReadOnly, message).hint(hint));
+    }
+}

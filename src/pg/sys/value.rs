@@ -1,0 +1,89 @@
+//! Values on their way into Postgres.
+
+use std::net::IpAddr;
+
+use pgrx::IntoDatum;
+use pgrx::pg_sys::{self, Datum, Oid};
+use uuid::Uuid;
+
+const INET_V4: u8 = 2;
+const INET_V6: u8 = 3;
+
+/// An `inet` is a varlena of its family, its prefix length and its address.
+pub fn inet_address(inet: &[u8]) -> Option<IpAddr> {
+    match inet {
+        [INET_V4, _, address @ ..] => address.first_chunk::<4>().map(|octets| (*octets).into()),
+        _ => inet.last_chunk::<16>().map(|octets| (*octets).into()),
+    }
+}
+
+/// A `timestamptz`: microseconds since 2000.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Time(pub i64);
+
+impl Time {
+    pub const EARLIEST: Self = Self(i64::MIN);
+
+    pub fn plus(self, seconds: i64) -> Self {
+        Self(self.0.saturating_add(seconds.saturating_mul(1_000_000)))
+    }
+
+    pub fn unix_seconds(self) -> i64 {
+        const YEAR_2000: i64 = 946_684_800;
+        self.0.div_euclid(1_000_000) + YEAR_2000
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Value<'a> {
+    Bool(bool),
+    SmallInt(i16),
+    Int(i32),
+    BigInt(i64),
+    Text(&'a str),
+    Bytes(&'a [u8]),
+    /// Bytes that Postgres made, as `json::Json` reads them.
+    Jsonb(&'a [u8]),
+    Uuid(Uuid),
+    Inet(IpAddr),
+    Time(Time),
+    Texts(&'a [&'a str]),
+    BigInts(&'a [i64]),
+}
+
+impl Value<'_> {
+    pub(super) fn type_oid(self) -> Oid {
+        match self {
+            Self::Bool(_) => pg_sys::BOOLOID,
+            Self::SmallInt(_) => pg_sys::INT2OID,
+            Self::Int(_) => pg_sys::INT4OID,
+            Self::BigInt(_) => pg_sys::INT8OID,
+            Self::Text(_) => pg_sys::TEXTOID,
+            Self::Bytes(_) => pg_sys::BYTEAOID,
+            Self::Jsonb(_) => pg_sys::JSONBOID,
+            Self::Uuid(_) => pg_sys::UUIDOID,
+            Self::Inet(_) => pg_sys::INETOID,
+            Self::Time(_) => pg_sys::TIMESTAMPTZOID,
+            Self::Texts(_) => pg_sys::TEXTARRAYOID,
+            Self::BigInts(_) => pg_sys::INT8ARRAYOID,
+        }
+    }
+
+    /// Copied into the current memory context.
+    pub(super) fn datum(self) -> Datum {
+        match self {
+            Self::Bool(value) => value.into_datum(),
+            Self::SmallInt(value) => value.into_datum(),
+            Self::Int(value) => value.into_datum(),
+            Self::BigInt(value) | Self::Time(Time(value)) => value.into_datum(),
+            Self::Text(text) => text.into_datum(),
+            Self::Bytes(bytes) | Self::Jsonb(bytes) => bytes.into_datum(),
+            Self::Uuid(id) => pgrx::Uuid::from_bytes(id.into_bytes()).into_datum(),
+            Self::Inet(IpAddr::V4(ip)) => [&[INET_V4, 32], &ip.octets()[..]].concat().into_datum(),
+            Self::Inet(IpAddr::V6(ip)) => [&[INET_V6, 128], &ip.octets()[..]].concat().into_datum(),
+            Self::Texts(texts) => texts.to_vec().into_datum(),
+            Self::BigInts(numbers) => numbers.to_vec().into_datum(),
+        }
+        .unwrap_or_else(|| crate::pg::report::damaged("a value has no datum"))
+    }
+}
