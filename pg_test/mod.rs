@@ -1,4 +1,20 @@
+//! Tests that run inside one backend, each in a transaction that is rolled back.
+
+mod cases;
+mod configuration;
+mod hook;
+mod lists;
+mod rates;
+mod rules;
+mod sql;
+mod supabase;
+mod tokens;
+mod tuning;
+mod users;
+
+/// pgrx's test runner calls these two by name.
 pub fn setup(_options: Vec<&str>) {}
+
 pub fn postgresql_conf_options() -> Vec<&'static str> {
-    vec![]
+    vec!["fsync = off"]
 }

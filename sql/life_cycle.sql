@@ -54,9 +54,6 @@ begin
     if not person.is_anonymous then
         raise object_not_in_prerequisite_state using
             message = format('user %s is not anonymous', id), hint = 'To change an email, call gate.change_email().';
-    elsif lower(btrim(auth_method)) = 'anonymous' then
-        raise invalid_parameter_value using
-            message = 'a user cannot convert to anonymous', hint = 'Give the auth_method that they now sign in with.';
     end if;
     return gate_internal.reply(id, gate_internal.convert(person, email_verified is true, true, gate_internal.attempt(
         coalesce(email, person.email), auth_method, oauth_provider, ip, coalesce(phone, person.phone),
@@ -72,6 +69,9 @@ declare
 begin
     if verdict ->> 'outcome' = 'reject' then
         return verdict;
+    elsif (verdict -> 'is_anonymous')::boolean then
+        raise invalid_parameter_value using
+            message = 'a user cannot convert to anonymous', hint = 'Give the auth_method that they now sign in with.';
     elsif must_be_unique then
         perform gate_internal.refuse_taken_email(person.id, verdict ->> 'email');
     end if;

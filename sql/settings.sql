@@ -101,7 +101,8 @@ begin
     if value is null then
         delete from gate_internal.setting_values as chosen where chosen.name = configure.name;
     else
-        insert into gate_internal.setting_values values (name, gate_internal.checked_setting(definition, value))
+        value := gate_internal.checked_setting(definition, value);
+        insert into gate_internal.setting_values values (name, value)
         on conflict on constraint setting_values_pkey do update set value = excluded.value;
     end if;
     perform gate_internal.audit(
