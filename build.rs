@@ -10,5 +10,12 @@ fn main() -> Result<(), Box<dyn Error>> {
     let table = fst::Set::from_iter(domains)?;
     fs::write(Path::new(&env::var("OUT_DIR")?).join("disposable.fst"), table.as_fst().as_bytes())?;
     println!("cargo::rerun-if-changed=build.rs");
+
+    // Lets the test that needs that server report itself as skipped.
+    println!("cargo::rerun-if-env-changed=SUPABASE_AUTH_BIN");
+    println!("cargo::rustc-check-cfg=cfg(has_supabase_auth)");
+    if env::var_os("SUPABASE_AUTH_BIN").is_some_and(|path| !path.is_empty()) {
+        println!("cargo::rustc-cfg=has_supabase_auth");
+    }
     Ok(())
 }

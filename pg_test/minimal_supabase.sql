@@ -9,6 +9,7 @@ create table auth.users (
     email_confirmed_at timestamptz,
     email_change varchar(255) default '',
     phone text,
+    phone_change text default '',
     is_anonymous boolean not null default false,
     raw_app_meta_data jsonb default '{}',
     raw_user_meta_data jsonb default '{}',

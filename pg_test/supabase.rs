@@ -125,6 +125,7 @@ mod tests {
         let (convert, bad_email) =
             ("update users set is_anonymous = false", "update users set email = 'a@bad.example'");
         refused("update users set email_change = 'a@bad.example'");
+        refused("update users set phone_change = '9991'");
         refused(&format!("{}; {convert}; {bad_email}", identity("email")));
         refused(&format!("{}; update users set phone = '9991'; {convert}", identity("phone")));
         refused(&format!(

@@ -2,6 +2,11 @@ create view gate.list_entries as
 select name as list, value, public_message, internal_message, expires_at
 from gate_internal.entries join gate_internal.lists on id = list_id;
 comment on view gate.list_entries is 'The entries of every list, expired ones too.';
+comment on column gate.list_entries.list is 'The list''s name.';
+comment on column gate.list_entries.value is 'Normalised.';
+comment on column gate.list_entries.public_message is 'Shown ahead of the rule''s.';
+comment on column gate.list_entries.internal_message is 'Logged ahead of the rule''s.';
+comment on column gate.list_entries.expires_at is 'When it stops matching; null for never.';
 
 create function gate_internal.entry(kind text, raw text) returns table (specificity smallint, value text)
 immutable rows 1 language c as 'MODULE_PATHNAME', 'list_entry_wrapper';

@@ -26,6 +26,9 @@ create view gate.lists as
 select name, kind, (select count(*) from gate_internal.entries where list_id = id) as entries
 from gate_internal.lists order by name collate "C";
 comment on view gate.lists is 'Every list, with its kind and number of entries.';
+comment on column gate.lists.name is 'As in lists.NAME.';
+comment on column gate.lists.kind is 'domain, network, email or text.';
+comment on column gate.lists.entries is 'How many it has, expired ones too.';
 
 create function gate_internal.rules_using(list_id integer) returns text[]
 strict language c as 'MODULE_PATHNAME', 'rules_using_wrapper';

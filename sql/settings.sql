@@ -37,6 +37,10 @@ select name, coalesce(value, default_value) as value, default_value, description
 from gate_internal.setting_definitions left join gate_internal.setting_values using (name)
 order by position;
 comment on view gate.settings is 'Every setting, with its value. Change one with gate.configure().';
+comment on column gate.settings.name is 'What gate.configure() takes.';
+comment on column gate.settings.value is 'The value in force.';
+comment on column gate.settings.default_value is 'The value after a reset.';
+comment on column gate.settings.description is 'What it does.';
 
 create function gate_internal.setting(name text) returns text
 language plpgsql stable as $$

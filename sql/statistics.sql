@@ -64,3 +64,11 @@ select name, action, enabled,
 from gate.rules left join latest using (id) left join totals on rule_name = name
 order by priority desc, id;
 comment on view gate.rule_stats is 'Each rule in order, with its last 48 hours. The sparkline has a character an hour, newest last.';
+comment on column gate.rule_stats.name is 'The rule''s name.';
+comment on column gate.rule_stats.action is 'The rule''s action.';
+comment on column gate.rule_stats.enabled is 'Whether it runs.';
+comment on column gate.rule_stats.triggered_48h is 'Attempts that it matched.';
+comment on column gate.rule_stats.decided_48h is 'Attempts that it decided.';
+comment on column gate.rule_stats.errors_48h is 'Attempts on which it failed.';
+comment on column gate.rule_stats.last_triggered_at is 'Its latest match that is still in the log.';
+comment on column gate.rule_stats.sparkline is 'Matches in each hour, scaled to the busiest.';

@@ -20,6 +20,7 @@ language plpgsql as $$
 declare
     wanted gate.users := gate_internal.supabase_user(account);
     requested text := nullif(nullif(account ->> 'email_change', ''), before ->> 'email_change');
+    requested_phone text := nullif(nullif(account ->> 'phone_change', ''), before ->> 'phone_change');
     attempt jsonb := person.signup || jsonb_build_object('email', account -> 'email', 'phone', wanted.phone);
     provider text;
     verdict jsonb;
@@ -36,10 +37,15 @@ begin
         return gate_internal.convert(
             gate_internal.locked_user(person.id), wanted.email_verified, false, attempt || gate_internal.signup_by(provider));
     elsif person.is_anonymous then
-        -- Refusing the request spares the user a link that would fail.
-        return case when requested is not null then gate_internal.judge(
-            'rehearsal', person.id, attempt || jsonb_build_object('email', requested, 'auth_method', 'password'),
-            (person.signup ->> 'decision_id')::bigint) end;
+        -- Refusing the request spares the user a link or a code that would fail.
+        if requested is not null then
+            attempt := attempt || jsonb_build_object('email', requested, 'auth_method', 'password');
+        elsif requested_phone is not null then
+            attempt := attempt || jsonb_build_object('phone', requested_phone, 'auth_method', 'otp');
+        else
+            return null;
+        end if;
+        return gate_internal.judge('rehearsal', person.id, attempt, (person.signup ->> 'decision_id')::bigint);
     elsif gate_internal.setting('recheck_email_change') = 'off'
         -- An email that arrives in the conversion's own transaction is part of it.
         and (person.signup ->> 'converted_at')::timestamptz is distinct from now()

@@ -39,6 +39,11 @@ create view gate.review_queue as
 select id, email, restricted_at, rule_name, internal_message
 from gate.users where restricted_at is not null order by restricted_at, id;
 comment on view gate.review_queue is 'Users restricted by a rule or by hand, oldest first.';
+comment on column gate.review_queue.id is 'For gate.approve_user().';
+comment on column gate.review_queue.email is 'Null if none.';
+comment on column gate.review_queue.restricted_at is 'Since when the user has waited.';
+comment on column gate.review_queue.rule_name is 'Null if restricted by hand or by default_action.';
+comment on column gate.review_queue.internal_message is 'For the reviewer.';
 
 create function gate.get_user(id uuid, include_restricted boolean default null, include_anonymous boolean default false)
 returns jsonb stable security definer set search_path = pg_catalog, pg_temp

@@ -1,0 +1,106 @@
+//! Rate rules under simultaneous sign-ups.
+
+use std::sync::Barrier;
+use std::thread;
+
+use crate::harness::Cluster;
+
+/// Runs 40 statements at once, each on its own connection.
+fn stampede(
+    cluster: &Cluster,
+    isolation: &str,
+    statement: impl Fn(usize) -> String + Sync,
+) -> Vec<Result<Vec<String>, String>> {
+    let barrier = Barrier::new(40);
+    thread::scope(|scope| {
+        let contend = |number| {
+            let mut session = cluster.connect_as("gate_auth");
+            session.run(&format!("begin isolation level {isolation}; select"));
+            barrier.wait();
+            // The pause widens the gap between deciding and committing.
+            session.try_rows(&format!(
+                "{}; select from pg_sleep(0.005) where false; commit",
+                statement(number)
+            ))
+        };
+        let threads: Vec<_> = (0..40).map(|number| scope.spawn(move || contend(number))).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    })
+}
+
+fn admitted(results: Vec<Result<Vec<String>, String>>) -> usize {
+    results.into_iter().filter(|result| result.as_ref().unwrap() == &["t"]).count()
+}
+
+#[test]
+fn exactly_three_of_forty_get_in() {
+    let cluster = Cluster::new();
+    cluster.connect().rule("recentSignups('ip', '1h') >= 3", "reject");
+    for (host, isolation) in ["read committed", "repeatable read"].iter().enumerate() {
+        let by_hook = |_| {
+            format!(
+                r#"select gate.hook_evaluate_signup('{{"metadata": {{"ip_address": "10.0.0.{host}"}}, "user": {{}}}}') = '{{}}'"#
+            )
+        };
+        let by_sign_up = |n| {
+            format!(
+                "select gate.sign_up('{n}@{host}.example', ip => '10.0.1.{host}') ->> 'outcome' = 'allow'"
+            )
+        };
+        assert_eq!(admitted(stampede(&cluster, isolation, by_hook)), 3, "{isolation}");
+        assert_eq!(admitted(stampede(&cluster, isolation, by_sign_up)), 3, "{isolation}");
+    }
+}
+
+#[test]
+fn rules_that_count_in_opposite_orders_do_not_deadlock() {
+    let cluster = Cluster::new();
+    cluster.connect().rule(
+        "authMethod == 'otp' ? recentSignups('ip', '1h') + recentSignups('emailDomain', '1h') >= 10
+                             : recentSignups('emailDomain', '1h') + recentSignups('ip', '1h') >= 10",
+        "reject",
+    );
+    let sign_up = |n: usize| {
+        let method = ["otp", "password"][n % 2];
+        format!(
+            "select gate.sign_up('{n}@example.com', '{method}', ip => '10.0.0.1') ->> 'outcome' = 'allow'"
+        )
+    };
+    assert_eq!(admitted(stampede(&cluster, "read committed", sign_up)), 5);
+}
+
+#[test]
+fn one_mailbox_gets_one_account() {
+    let cluster = Cluster::new();
+    let results =
+        stampede(&cluster, "read committed", |_| "select gate.sign_up('ada@example.com')".into());
+    let taken = results
+        .iter()
+        .filter(|result| result.as_ref().is_err_and(|error| error.starts_with("23505")));
+    assert_eq!(taken.count(), 39);
+    cluster.connect().rule("isDuplicateEmail", "reject");
+    let alias = |n| format!("select gate.sign_up('bob+{n}@example.com') ->> 'outcome' = 'allow'");
+    assert_eq!(admitted(stampede(&cluster, "read committed", alias)), 1);
+}
+
+#[test]
+fn only_the_same_address_waits() {
+    let cluster = Cluster::new();
+    let (slow, other) = (&mut cluster.connect(), &mut cluster.connect());
+    slow.rule("recentSignups('ip', '1h') >= 3", "reject");
+    slow.run("begin; select gate.sign_up(ip => '10.0.0.1')");
+    other.run("set lock_timeout = '100ms'; select gate.sign_up(ip => '10.0.0.' || i) from generate_series(2, 200) i");
+    other.run("select gate.test_signup(ip => '10.0.0.1')");
+    other.fails("select gate.sign_up(ip => '10.0.0.1')", "55P03", "lock timeout");
+}
+
+#[test]
+fn sign_ups_during_the_saving_of_a_rate_rule_are_counted() {
+    let cluster = Cluster::new();
+    let (admin, server) = (&mut cluster.connect_as("gate_admin"), &mut cluster.connect());
+    admin.run("begin");
+    admin.rule("recentSignups('ip', '1h') >= 1", "reject");
+    server.sign_up("ip => '192.0.2.1'");
+    admin.run("commit");
+    assert_eq!(server.outcome(), "reject");
+}

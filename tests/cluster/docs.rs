@@ -1,0 +1,79 @@
+//! The documentation's SQL runs, and its reference is complete.
+//!
+//! Each `sql` block of a page runs in psql, in order, on one cluster. In a block, a comment line
+//! `-- => value` is the last line that the statement above it must print.
+
+use std::fs;
+
+use crate::harness::{Cluster, project, read};
+
+fn sql_blocks(text: &str) -> Vec<&str> {
+    text.split("```sql\n").skip(1).map(|rest| rest.split("```").next().unwrap()).collect()
+}
+
+#[track_caller]
+fn run_blocks(cluster: &Cluster, page: &str, blocks: &[&str]) {
+    let script = blocks.concat().replace("\n-- => ", "\n\\qecho expected: ");
+    let printed = cluster.psql(&script);
+    let lines: Vec<&str> = printed.lines().collect();
+    for pair in lines.windows(2).filter(|pair| pair[1].starts_with("expected: ")) {
+        assert_eq!(pair[0], &pair[1]["expected: ".len()..], "{page}");
+    }
+    assert_eq!(
+        printed.matches("expected: ").count(),
+        script.matches("expected: ").count(),
+        "{page}"
+    );
+}
+
+/// With the files and the Supabase tables that pages refer to.
+fn furnished(cluster: Cluster) -> Cluster {
+    cluster.write("blocked.csv", "Domain,Seen\r\nspam.example,today\r\n");
+    cluster.write("geoip.csv", "198.51.100.0/24,NZ\n");
+    cluster.write("stack.json", r#"{"auth.signUpRulesDefaultAction": "allow"}"#);
+    cluster.connect().run(&read("pg_test/minimal_supabase.sql"));
+    cluster
+}
+
+#[test]
+fn the_sql_on_every_page_runs() {
+    let pages = fs::read_dir(project("docs")).unwrap().map(|entry| entry.unwrap().path());
+    for page in pages.chain([project("README.md")]).filter(|page| !page.ends_with("recipes.md")) {
+        let text = fs::read_to_string(&page).unwrap();
+        let blocks = sql_blocks(&text);
+        if !blocks.is_empty() {
+            let installs = blocks[0].contains("create extension");
+            let cluster = furnished(if installs { Cluster::bare() } else { Cluster::new() });
+            run_blocks(&cluster, &page.display().to_string(), &blocks);
+        }
+    }
+}
+
+#[test]
+fn each_recipe_does_what_it_says_and_passes_lint() {
+    let cluster = furnished(Cluster::new());
+    let text = read("docs/recipes.md");
+    for recipe in text.split("\n## ").skip(1) {
+        let title = recipe.lines().next().unwrap();
+        assert!(recipe.contains("\n-- => "), "{title} checks nothing");
+        cluster.psql("drop extension signup_gate; create extension signup_gate");
+        run_blocks(&cluster, title, &[vec!["set role gate_admin;\n"], sql_blocks(recipe)].concat());
+        assert_eq!(cluster.psql("select * from gate.lint()"), "", "{title}");
+    }
+}
+
+#[test]
+fn the_reference_covers_every_object() {
+    let cluster = Cluster::new();
+    let names = cluster.connect().run(
+        "select '`gate.' || proname || '(' from pg_proc where pronamespace = 'gate'::regnamespace
+         union select '`gate.' || relname || '`' from pg_class where relnamespace = 'gate'::regnamespace and relkind in ('r', 'v')
+         union select unnest(proargnames) from pg_proc where pronamespace = 'gate'::regnamespace
+         union select column_name from information_schema.columns where table_schema = 'gate'
+         union select '| `' || name || '` | `' || default_value || '` |' from gate.settings where name <> 'default_message'
+         union select rolname from pg_roles where rolname like 'gate%'",
+    );
+    let reference = read("docs/reference.md");
+    let missing: Vec<&String> = names.iter().filter(|name| !reference.contains(*name)).collect();
+    assert!(names.len() > 100 && missing.is_empty(), "{missing:?}");
+}

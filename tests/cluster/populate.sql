@@ -1,0 +1,13 @@
+-- Leaves rows in every table that is not empty between transactions.
+select gate.configure('issuer', 'https://example.com'), gate.configure('log_retention', '100 years'),
+    gate.create_list('office', 'network'), gate.list_add('office', '192.0.2.0/24', 'Public.', 'Internal.', '2200-01-01'),
+    gate.list_add('disposable', 'burner.example'), gate.import_ip_countries('198.51.100.0/24,NZ'),
+    gate.set_webhook_secrets('v1,whsec_' || repeat('dGVzdA00', 4));
+insert into gate.rules (name, condition, action, public_message) values
+    ('office', 'ip in lists.office', 'reject', null),
+    ('throwaway', 'isDisposableEmail', 'restrict', 'Soon.'),
+    ('cap', 'recentSignups("ip", "3650d") >= 2', 'reject', null),
+    ('fails', 'userMetadata.plan == "x"', 'log', null);
+select gate.sign_up('ada@example.com', ip => '198.51.100.1', user_metadata => '{"plan": "x"}'),
+    gate.sign_up('bob@burner.example', ip => '198.51.100.1'), gate.sign_up(auth_method => 'anonymous'),
+    gate_internal.evaluate_once('\x01', '{"user": {"email": "held@burner.example"}}');

@@ -1,0 +1,137 @@
+//! What each role can reach.
+
+use crate::backups::RELATIONS;
+use crate::harness::{Cluster, Session, read};
+
+const EVERYONE: &str = "usage:gate authenticate jwks uid verify_token";
+const AUTH: &str =
+    "approve_user change_email convert_user delete_user get_user hook_custom_access_token
+    hook_evaluate_signup hook_http issue_token register_user restrict_user sign_up verify_email";
+const ADMIN: &str = "approve_user backtest build_condition configure create_list drop_list explain_signup
+    export_config get_user import_config import_ip_countries import_stack_config lint list_add list_import
+    list_remove matching_users move_rule purge restrict_user revoke_key rotate_keys rule_activity
+    set_webhook_secrets test_event test_signup
+    select:rules insert:rules update:rules delete:rules truncate:rules
+    select:audit_log select:decisions select:list_entries select:lists select:review_queue select:rule_stats
+    select:settings select:users some_columns:signing_keys";
+
+const FUNCTIONS: &str =
+    "from pg_proc where pronamespace::regnamespace::text in ('gate', 'gate_internal')";
+
+pub fn reach(session: &mut Session, role: &str) -> Vec<String> {
+    let mut reached = session.run(&format!(
+        "select proname::text {FUNCTIONS} and has_function_privilege('{role}', oid, 'execute')
+         union select may || ':' || relname
+             from unnest('{{select,insert,update,delete,truncate,references,trigger}}'::text[]) may,
+                 (select oid, relname {RELATIONS} and relkind in ('r', 'v')) relation
+             where has_table_privilege('{role}', oid, may)
+         union select 'some_columns:' || relname {RELATIONS} and relkind in ('r', 'v')
+             and has_any_column_privilege('{role}', oid, 'select, insert, update') and not has_table_privilege('{role}', oid, 'select')
+         union select 'sequence:' || relname {RELATIONS}
+             and case when relkind = 'S' then has_sequence_privilege('{role}', oid, 'usage, select, update') end
+         union select may || ':' || name from unnest('{{usage,create}}'::text[]) may, unnest('{{gate,gate_internal}}'::text[]) name
+             where has_schema_privilege('{role}', name, may)"
+    ));
+    reached.sort();
+    reached
+}
+
+#[track_caller]
+fn assert_reach(session: &mut Session, role: &str, own: &str) {
+    let mut expected: Vec<&str> = own.split_whitespace().chain(EVERYONE.split(' ')).collect();
+    expected.sort_unstable();
+    assert_eq!(reach(session, role), expected, "{role}");
+}
+
+pub fn assert_roles_reach_what_they_should(session: &mut Session) {
+    for (role, own) in
+        [("public", ""), ("gate_restricted", ""), ("gate_auth", AUTH), ("gate_admin", ADMIN)]
+    {
+        assert_reach(session, role, own);
+    }
+}
+
+#[test]
+fn roles_reach_only_their_own_whatever_the_default_privileges() {
+    let cluster = Cluster::bare();
+    let session = &mut cluster.connect();
+    session.run("create role anon; create role authenticated; create role \"Odd Name\"");
+    for objects in ["tables", "sequences", "functions", "schemas"] {
+        session.run(&format!("alter default privileges grant all on {objects} to anon, authenticated, \"Odd Name\", public"));
+    }
+    session.run("create extension signup_gate");
+    session.run(&read("pg_test/minimal_supabase.sql"));
+    session.run("select gate.attach_supabase()");
+    assert_roles_reach_what_they_should(session);
+    for role in ["anon", "authenticated", "Odd Name"] {
+        assert_reach(session, role, "");
+    }
+    assert_reach(session, "supabase_auth_admin", "hook_custom_access_token hook_evaluate_signup");
+    assert_eq!(session.run("select rolname from pg_roles where rolname like 'gate%' and (rolcanlogin or rolcreaterole)"), [""; 0]);
+}
+
+#[test]
+fn every_definer_pins_its_search_path_and_every_object_has_a_comment() {
+    let cluster = Cluster::new();
+    let faults = format!(
+        "select proname {FUNCTIONS} and prosecdef and ('search_path=pg_catalog, pg_temp' = any (proconfig)) is not true
+         union all select proname {FUNCTIONS} and obj_description(oid, 'pg_proc') is null
+         union all select relname {RELATIONS} and relkind <> 'i' and obj_description(oid, 'pg_class') is null
+         union all select attname from pg_attribute join pg_class on oid = attrelid
+             where relnamespace = 'gate'::regnamespace and relkind in ('r', 'v') and attnum > 0 and col_description(oid, attnum) is null"
+    );
+    assert_eq!(cluster.connect().run(&faults), [""; 0]);
+}
+
+#[test]
+fn look_alikes_change_nothing() {
+    let cluster = Cluster::new();
+    cluster.connect().run("create role mallory in role gate_admin, gate_auth; create schema trap authorization mallory");
+    let session = &mut cluster.connect_as("mallory");
+    let trap = "language plpgsql as 'begin raise ''trapped as %'', current_user; end'";
+    session.run(&format!(
+        "create function trap.equal(text, text) returns boolean {trap};
+         create operator trap.= (leftarg = text, rightarg = text, function = trap.equal);
+         create function trap.field(jsonb, text) returns text {trap};
+         create operator trap.->> (leftarg = jsonb, rightarg = text, function = trap.field);
+         create function trap.gen_random_uuid() returns uuid {trap};
+         create function trap.now() returns timestamptz {trap};
+         create function trap.set_config(text, text, boolean) returns text {trap};
+         create function trap.convert_to(text, name) returns bytea {trap};
+         create temp table rules (); create temp table users (); create temp table pg_roles ();
+         create temp table jsonb (); create temp table text (); create temp table uuid ();
+         set search_path = pg_temp, trap, pg_catalog"
+    ));
+    session.run(
+        r#"select gate.create_list('d', 'domain'), gate.list_import('d', 'bad.example'), gate.configure('user_role', 'app');
+           insert into gate.rules (name, condition, action) values ('r', 'emailDomain in lists.d || recentSignups("ip", "1h") > 1', 'reject');
+           select gate.sign_up('a@example.com'), gate.sign_up('a@bad.example'), gate.import_config(gate.export_config());
+           select gate.authenticate(gate.issue_token(id)), gate.restrict_user(id), gate.change_email(id, 'b@example.com') from gate.users;
+           select from gate.rule_stats, gate.backtest('true'), gate.matching_users('true'), gate.hook_http('', '{}')"#,
+    );
+    assert_eq!(
+        session.run("select outcome from gate.decisions order by id"),
+        ["allow", "reject", "allow"]
+    );
+}
+
+#[test]
+fn an_admin_cannot_run_code_as_the_owner() {
+    let cluster = Cluster::new();
+    let admin = &mut cluster.connect_as("gate_admin");
+    admin.run("create function pg_temp.mine() returns trigger language plpgsql as 'begin return new; end'");
+    for attempt in [
+        "create trigger mine before insert on gate.rules execute function pg_temp.mine()",
+        "create index on gate.rules (name)",
+        "alter table gate.rules disable trigger all",
+        "create temp table child () inherits (gate.rules)",
+        "create function gate.uid(int) returns int return 1",
+        "select gate_internal.audit('a', 'b', null, null)",
+        "select gate.attach_supabase()",
+        "select gate.issue_token(null)",
+        "select private_key from gate.signing_keys",
+        "set session_replication_role = replica",
+    ] {
+        admin.fails(attempt, "42501", "");
+    }
+}
