@@ -113,6 +113,13 @@ stage_release() {
     chmod -R u=rwX,go=rX "$STAGE"
 }
 
+need_node() {
+    need Node.js nodejs has node
+    need npm npm has npm
+}
+
+need_tor_files() { need "Tor's IP-to-country files" tor-geoipdb test -e /usr/share/tor/geoip6; }
+
 # npm_install DIRECTORY
 npm_install() {
     [ "$1/node_modules/.package-lock.json" -nt "$1/package-lock.json" ] ||

@@ -1,0 +1,19 @@
+// Prints the benchmark's tables. Arguments choose parts: hooks, tokens, scale, throughput.
+import { cpus } from "node:os";
+import { hooks } from "./hook.js";
+import { comparisonHeading, database, runFile, value } from "./measure.js";
+import { scale } from "./scale.js";
+import { throughput } from "./throughput.js";
+import { tokens } from "./tokens.js";
+
+await value("create extension signup_gate");
+for (const file of ["plpgsql_hook.sql", "workload.sql", "ours.sql"]) await runFile(file);
+
+const version = await value("show server_version");
+console.log(`${cpus().length} × ${cpus()[0].model}; PostgreSQL ${version}; Node ${process.version}`);
+comparisonHeading();
+const chosen = process.argv.slice(2);
+for (const part of [hooks, tokens, scale, throughput]) {
+  if (chosen.length === 0 || chosen.includes(part.name)) await part();
+}
+await database.end();
