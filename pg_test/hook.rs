@@ -141,6 +141,15 @@ mod tests {
         let same =
             "gate.test_signup(user_metadata => document) #> '{context,userMetadata}' = document";
         assert_eq!(one(&format!("{same} from {document}")), "true");
+        rule(
+            "finds every key",
+            "userMetadata.all(key, key in userMetadata) && !('k0' in userMetadata)",
+            "reject",
+        );
+        assert_eq!(
+            outcome(&format!("user_metadata => (select document from {document})")),
+            "reject"
+        );
     }
 
     #[pg_test]

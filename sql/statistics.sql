@@ -13,7 +13,7 @@ begin
     end if;
     -- Grouping before unnesting keeps the cost the same however many rules each attempt triggers.
     return query
-    with alike as (
+    with alike as materialized (
         select date_bin(bucket, decided_at, '2001-01-01 UTC') as slot, rule_id, triggered_ids, error_ids, count(*) as attempts
         from gate_internal.decision_log
         where decided_at >= start and (triggered_ids is not null or error_ids is not null)

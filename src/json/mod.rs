@@ -172,17 +172,21 @@ impl<'a> Object<'a> {
     }
 
     pub fn get(self, key: &str) -> Option<Json<'a>> {
+        // Finding a child means adding up the lengths before it, so the last few are best read in turn.
+        const FEW: usize = 16;
         let (mut low, mut high) = (0, self.len());
-        while low < high {
+        while high - low > FEW {
             let middle = low.midpoint(high);
             let found = self.0.children(middle).next()?.bytes;
-            match found.len().cmp(&key.len()).then_with(|| found.cmp(key.as_bytes())) {
-                std::cmp::Ordering::Less => low = middle + 1,
-                std::cmp::Ordering::Greater => high = middle,
-                std::cmp::Ordering::Equal => return Array(self.0).get(self.len() + middle),
+            if (found.len(), found) <= (key.len(), key.as_bytes()) {
+                low = middle;
+            } else {
+                high = middle;
             }
         }
-        None
+        let mut keys = self.0.children(low).take(high - low);
+        let position = low + keys.position(|child| child.bytes == key.as_bytes())?;
+        Array(self.0).get(self.len() + position)
     }
 
     pub fn keys(self) -> impl Iterator<Item = &'a str> {
