@@ -26,7 +26,10 @@ export const emptyLogs = () => value("truncate baseline.decisions, gate_internal
 
 /** @type {(hook: string, events?: number) => Promise<number>} */
 export const perCall = (hook, events = 10_000) =>
-  microseconds(() => value(`select count(${hook}(event)) from baseline.events where id <= ${events}`), events);
+  microseconds(
+    () => value(`select count(${hook}(event)) from baseline.events where id <= ${events}`),
+    events,
+  );
 
 /** @type {(hook: string, events?: number) => import("./measure.js").Contender} */
 export const onEmptyLog = (hook, events) => () => emptyLogs().then(() => perCall(hook, events));
@@ -45,13 +48,21 @@ const firstCall = (hook) => async () => {
 
 /** The rules alone, with no lists, no event to read and no log: the best case for it. */
 async function celJs() {
-  const sources = await value("select array(select condition from baseline.conditions order by priority desc)");
+  const sources = await value(
+    "select array(select condition from baseline.conditions order by priority desc)",
+  );
   const rules = sources.map(parse);
   /** @type {string[]} */
-  const emails = await value("select array(select lower(event #>> '{user,email}') from baseline.events)");
+  const emails = await value(
+    "select array(select lower(event #>> '{user,email}') from baseline.events)",
+  );
   /** @type {(email: string) => boolean} */
   const rejects = (email) => {
-    const variables = { email, emailDomain: email.slice(email.indexOf("@") + 1), oauthProvider: "" };
+    const variables = {
+      email,
+      emailDomain: email.slice(email.indexOf("@") + 1),
+      oauthProvider: "",
+    };
     return rules.some((/** @type {(variables: object) => boolean} */ rule) => rule(variables));
   };
   assert.ok(rejects("a@temp4.example") && rejects("a@bad5.example"));
@@ -69,7 +80,10 @@ export async function hooks() {
 
   await load(100, 100, "off");
   compare("100 rules, lists of 100, log off: baseline", await both(), { faster: 12 });
-  compare("the same: an empty PL/pgSQL hook", await inTurn([onEmptyLog(OURS), onEmptyLog("baseline.empty_hook")]));
+  compare(
+    "the same: an empty PL/pgSQL hook",
+    await inTurn([onEmptyLog(OURS), onEmptyLog("baseline.empty_hook")]),
+  );
   compare("the same: cel-js, rules only", await inTurn([onEmptyLog(OURS), await celJs()]));
 
   await load(1000, 100, "off");
@@ -82,6 +96,8 @@ export async function hooks() {
     await perCall(OURS, 100);
     return perCall(OURS);
   };
-  compare("the same: ours at 10 rules", await inTurn([withRules(1000), withRules(10)]), { cost: 3 });
+  compare("the same: ours at 10 rules", await inTurn([withRules(1000), withRules(10)]), {
+    cost: 3,
+  });
   compare("first call on a connection, 100 rules, log on: baseline", first, { cost: 2 });
 }

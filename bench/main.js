@@ -10,7 +10,9 @@ await value("create extension signup_gate");
 for (const file of ["plpgsql_hook.sql", "workload.sql", "ours.sql"]) await runFile(file);
 
 const version = await value("show server_version");
-console.log(`${cpus().length} × ${cpus()[0].model}; PostgreSQL ${version}; Node ${process.version}`);
+console.log(
+  `${cpus().length} × ${cpus()[0].model}; PostgreSQL ${version}; Node ${process.version}`,
+);
 comparisonHeading();
 const chosen = process.argv.slice(2);
 for (const part of [hooks, tokens, scale, throughput]) {

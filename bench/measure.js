@@ -19,7 +19,8 @@ export const value = async (sql, ...values) =>
   (await database.query({ text: sql, values, rowMode: "array" })).rows?.[0]?.[0];
 
 /** @type {(name: string) => Promise<unknown>} */
-export const runFile = (name) => database.query(readFileSync(new URL(name, import.meta.url), "utf8"));
+export const runFile = (name) =>
+  database.query(readFileSync(new URL(name, import.meta.url), "utf8"));
 
 /** @type {(work: () => unknown, calls?: number) => Promise<number>} */
 export async function microseconds(work, calls = 1) {

@@ -1,7 +1,17 @@
 // A million entries, a million decisions and a million calls.
 import { existsSync, readFileSync } from "node:fs";
 import { emptyLogs, load, OURS, onEmptyLog, perCall } from "./hook.js";
-import { compare, connect, database, heading, inTurn, microseconds, row, short, value } from "./measure.js";
+import {
+  compare,
+  connect,
+  database,
+  heading,
+  inTurn,
+  microseconds,
+  row,
+  short,
+  value,
+} from "./measure.js";
 
 /** @type {[string, number, number, string][]} What was measured, the figure, its limit and unit. */
 const limits = [];
@@ -13,7 +23,10 @@ async function seconds(what, limit, sql, ...values) {
 
 /** @type {(lists: string) => import("./measure.js").Contender} */
 const withLists = (lists) => async () => {
-  await value("update gate.rules set condition = regexp_replace(condition, 'lists.(big_)?', $1) where priority > 0", lists);
+  await value(
+    "update gate.rules set condition = regexp_replace(condition, 'lists.(big_)?', $1) where priority > 0",
+    lists,
+  );
   await perCall(OURS, 100);
   return onEmptyLog(OURS)();
 };
@@ -24,12 +37,18 @@ async function fillLog() {
   await value("insert into gate.rules (name, condition, action) values ('watch', 'true', 'log')");
   const client = await connect();
   const { pid } = (await client.query("select pg_backend_pid() as pid")).rows[0];
-  const megabytes = () => Number(/RssAnon:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]) / 1024;
+  const megabytes = () =>
+    Number(/RssAnon:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]) / 1024;
   await client.query("begin");
   await client.query(`select count(${OURS}(event)) from baseline.many_events(1, 1) as event`);
   const early = megabytes();
   await client.query(`select count(${OURS}(event)) from baseline.many_events(2, 100) as event`);
-  limits.push(["a backend's private memory: 1,000 rules, lists of 1,000,000", megabytes(), 16, "MB"]);
+  limits.push([
+    "a backend's private memory: 1,000 rules, lists of 1,000,000",
+    megabytes(),
+    16,
+    "MB",
+  ]);
   limits.push(["its growth over a million calls in one transaction", megabytes() - early, 1, "MB"]);
   await client.query("commit");
   await client.end();
@@ -38,13 +57,22 @@ async function fillLog() {
 
 export async function scale() {
   await load(1000, 100_000, "off");
-  await value("select gate.create_list('big_domains', 'domain'), gate.create_list('big_networks', 'network')");
+  await value(
+    "select gate.create_list('big_domains', 'domain'), gate.create_list('big_networks', 'network')",
+  );
   for (const [list, entry] of [
     ["domains", "format('blocked%s.example', i)"],
     ["networks", "set_masklen('10.0.0.0'::inet + i * 8, 29)::text"],
   ]) {
-    const file = await value(`select string_agg(${entry}, E'\\n' order by md5(i::text)) from generate_series(1, 1000000) as i`);
-    await seconds(`importing a million ${list}`, 30, `select gate.list_import('big_${list}', $1)`, file);
+    const file = await value(
+      `select string_agg(${entry}, E'\\n' order by md5(i::text)) from generate_series(1, 1000000) as i`,
+    );
+    await seconds(
+      `importing a million ${list}`,
+      30,
+      `select gate.list_import('big_${list}', $1)`,
+      file,
+    );
   }
   await value("vacuum analyze gate_internal.entries");
   const [small, big] = await inTurn([withLists("lists."), withLists("lists.big_")]);
@@ -52,10 +80,19 @@ export async function scale() {
 
   await value("select gate.configure('log_decisions', 'on')");
   await fillLog();
-  await seconds("rule_stats: a million decisions, each triggering a rule", 1, "select * from gate.rule_stats");
+  await seconds(
+    "rule_stats: a million decisions, each triggering a rule",
+    1,
+    "select * from gate.rule_stats",
+  );
   const backtest = "select count(*) from gate.backtest($1)";
   await seconds("backtest: a million decisions, all changed", 15, backtest, "true");
-  await seconds("backtest: the same with recentSignups", 15, backtest, 'recentSignups("ip", "1h") >= 3');
+  await seconds(
+    "backtest: the same with recentSignups",
+    15,
+    backtest,
+    'recentSignups("ip", "1h") >= 3',
+  );
   await value("delete from gate.rules where name = 'watch'");
   const [full] = await inTurn([() => perCall(OURS)]);
 
@@ -63,12 +100,21 @@ export async function scale() {
   const deleting = (await perCall(OURS, 2000)) / 1000;
   limits.push(["a sign-up that also deletes 100 old decisions, mean", deleting, 3, "ms"]);
   await value("select gate.configure('log_retention', null)");
-  compare("a log of 1,000,000 rows: ours on an empty one", [full, ...(await inTurn([onEmptyLog(OURS)]))], { cost: 1.5 });
+  compare(
+    "a log of 1,000,000 rows: ours on an empty one",
+    [full, ...(await inTurn([onEmptyLog(OURS)]))],
+    { cost: 1.5 },
+  );
 
   const files = ["/usr/share/tor/geoip", "/usr/share/tor/geoip6"];
   if (files.every(existsSync)) {
     const content = Buffer.concat(files.map((file) => readFileSync(file)));
-    await seconds("importing Tor's IP-to-country files", 30, "select gate.import_ip_countries($1::bytea)", content);
+    await seconds(
+      "importing Tor's IP-to-country files",
+      30,
+      "select gate.import_ip_countries($1::bytea)",
+      content,
+    );
   } else {
     console.error("skipped importing countries: tor-geoipdb is not installed");
   }

@@ -14,7 +14,9 @@ function pgbench(hook, clients) {
   const input = `\\set id random(1, 10000)\nselect ${hook}(event) from baseline.events where id = :id;\n`;
   const options = `-n -M prepared -l -f - -T ${SECONDS} -c ${clients} -j ${Math.min(clients, 2)}`;
   const printed = execFileSync("pgbench", options.split(" "), { cwd, input }).toString();
-  const lines = readdirSync(cwd).flatMap((log) => readFileSync(join(cwd, log), "utf8").trim().split("\n"));
+  const lines = readdirSync(cwd).flatMap((log) =>
+    readFileSync(join(cwd, log), "utf8").trim().split("\n"),
+  );
   rmSync(cwd, { recursive: true });
   const latencies = lines.map((line) => Number(line.split(" ")[2]) / 1000);
   return `${short(Number(/tps = ([\d.]+)/.exec(printed)?.[1]))}/s, ${short(quantile(latencies, 0.99))} ms`;
@@ -25,6 +27,9 @@ export async function throughput() {
   heading("clients", "ours: rate, p99", "baseline", "empty hook (writes nothing)");
   for (const clients of [1, 8, 64]) {
     await emptyLogs();
-    row(String(clients), ...[OURS, BASELINE, "baseline.empty_hook"].map((hook) => pgbench(hook, clients)));
+    row(
+      String(clients),
+      ...[OURS, BASELINE, "baseline.empty_hook"].map((hook) => pgbench(hook, clients)),
+    );
   }
 }

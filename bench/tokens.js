@@ -7,7 +7,8 @@ import { compare, inTurn, microseconds, runFile, value } from "./measure.js";
 const CALLS = 3000;
 
 /** @type {(call: string) => import("./measure.js").Contender} */
-const inSql = (call) => () => microseconds(() => value(`select count(${call}) from baseline.tokens`), CALLS);
+const inSql = (call) => () =>
+  microseconds(() => value(`select count(${call}) from baseline.tokens`), CALLS);
 
 /** @type {(call: () => Promise<unknown>) => import("./measure.js").Contender} */
 const inNode = (call) => () =>
@@ -20,7 +21,9 @@ export async function tokens() {
     select id, token, gate.verify_token(token) as claims
     from generate_series(1, ${CALLS}) as i, cast(gate.sign_up(i || '@example.com') ->> 'user_id' as uuid) as id,
       gate.issue_token(id, ttl => '1 hour') as token`);
-  const [token, claims] = await value("select jsonb_build_array(token, claims) from baseline.tokens limit 1");
+  const [token, claims] = await value(
+    "select jsonb_build_array(token, claims) from baseline.tokens limit 1",
+  );
   const publicKey = await importJWK(await value("select gate.jwks() #> '{keys,0}'"));
   const { privateKey } = await generateKeyPair("ES256");
   const verify = () => jwtVerify(token, publicKey, { issuer: claims.iss, audience: claims.aud });
@@ -30,7 +33,9 @@ export async function tokens() {
   /** @type {number[]} */
   let perSecond = [];
   const bareSigning = async () => {
-    const printed = execFileSync("openssl", ["speed", "-mr", "-seconds", "1", "ecdsap256"], { stdio: "pipe" });
+    const printed = execFileSync("openssl", ["speed", "-mr", "-seconds", "1", "ecdsap256"], {
+      stdio: "pipe",
+    });
     perSecond = printed.toString().trim().split(":").slice(-2).map(Number);
     return 1e6 / perSecond[0];
   };

@@ -163,6 +163,16 @@ mod tests {
     }
 
     #[pg_test]
+    fn deleting_a_namesake_does_not_lose_a_restriction() {
+        register(ADA, ", 'ada@example.com'");
+        rule("hold", "true", "restrict");
+        hook(&event(json!({})));
+        run(&format!("select gate.delete_user('{ADA}')"));
+        register(BOB, ", 'ada@example.com'");
+        assert_eq!(reason(BOB), HELD);
+    }
+
+    #[pg_test]
     fn deleting_a_user_erases_them_everywhere() {
         rule(
             "cap",

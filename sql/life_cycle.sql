@@ -136,10 +136,11 @@ create function gate_internal.erase_user(erased_id uuid) returns void
 language plpgsql set enable_seqscan = off as $$
 declare
     contacts text[];
+    created timestamptz;
     decisions bigint[];
 begin
     delete from gate.users where id = erased_id
-    returning array[id::text, email, phone, signup ->> 'contact'] into contacts;
+    returning array[id::text, email, phone, signup ->> 'contact'], created_at into contacts, created;
     -- The rows stay, for the statistics.
     with erased as (
         update gate_internal.decision_log
@@ -150,8 +151,9 @@ begin
     )
     select array_agg(id) into decisions from erased;
     delete from gate_internal.signup_counts where decision_id = any (decisions);
+    -- A later hold is for a new sign-up, whose user may be about to take this one's place.
     delete from gate_internal.held_signups
-    where event_user_id = erased_id or email = any (contacts) or phone = any (contacts) or subject = any (contacts);
+    where held_at < created and (email = any (contacts) or phone = any (contacts) or subject = any (contacts));
     update gate_internal.audit_trail set before = null, after = null, about = null where about = any (contacts);
 end $$;
 comment on function gate_internal.erase_user is 'Deletes a user, if there is one, and their personal data in the logs.';

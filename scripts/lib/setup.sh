@@ -1,8 +1,9 @@
 # shellcheck shell=bash
 # Finds or installs what a build needs. Sourced from the project's root.
 
-PGRX_VERSION=$(sed -n 's/^pgrx = "=\(.*\)"$/\1/p' Cargo.toml)
-RUST_VERSION=$(sed -n 's/^rust-version = "\(.*\)"$/\1/p' Cargo.toml)
+manifest() { sed -n "s/^$1 = \"=\{0,1\}\(.*\)\"$/\1/p" Cargo.toml; }
+PGRX_VERSION=$(manifest pgrx)
+RUST_VERSION=$(manifest rust-version)
 TOOLS=${XDG_CACHE_HOME:-$HOME/.cache}/signup_gate
 
 say() { printf '==> %s\n' "$*" >&2; }
@@ -124,4 +125,15 @@ need_tor_files() { need "Tor's IP-to-country files" tor-geoipdb test -e /usr/sha
 npm_install() {
     [ "$1/node_modules/.package-lock.json" -nt "$1/package-lock.json" ] ||
         (cd "$1" && npm ci --silent --no-audit --no-fund)
+}
+
+# pip_install PACKAGE VERSION: unpacks it, alone, into PIP_TARGET.
+pip_install() {
+    PIP_TARGET=$TOOLS/$1-$2
+    [ -d "$PIP_TARGET" ] && return
+    need pip python3-pip python3 -m pip --version
+    install_missing
+    python3 -m pip install --quiet --disable-pip-version-check --root-user-action=ignore \
+        --no-deps --upgrade --target "$PIP_TARGET.partial" "$1==$2" >&2
+    mv "$PIP_TARGET.partial" "$PIP_TARGET"
 }

@@ -183,7 +183,7 @@ impl<'a> Run<'a> {
             Node::Matches(text, pattern) => {
                 let text = self.text(text)?;
                 if text.len() > limits::FREE_TEXT_BYTES || !self.locals.is_empty() {
-                    self.spend(text.len())?;
+                    self.spend(text.len().saturating_mul(pattern.steps_per_byte))?;
                 }
                 Value::Bool(pattern.is_match(&text).ok_or(Fault::PatternGaveUp)?)
             }

@@ -5,10 +5,12 @@ use std::cell::OnceCell;
 use regex::{Regex, RegexBuilder};
 use regex_syntax::ast::ErrorKind;
 use regex_syntax::hir::literal::{ExtractKind, Extractor};
-use regex_syntax::hir::{Hir, Look};
+use regex_syntax::hir::{Hir, HirKind, Look};
 
 use super::limits;
 use crate::problem::{Problem, Result};
+
+const POSITIONS_PER_STEP: usize = 16;
 
 #[derive(Debug)]
 pub struct Pattern {
@@ -17,6 +19,8 @@ pub struct Pattern {
     pub required: Vec<Vec<u8>>,
     /// Whether every match reaches the text's end.
     pub anchored_at_end: bool,
+    /// A search cannot be interrupted, so it is paid for beforehand, at its worst.
+    pub steps_per_byte: usize,
     engine: Engine,
 }
 
@@ -35,25 +39,51 @@ impl PartialEq for Pattern {
 
 impl Pattern {
     pub fn new(source: &str) -> Result<Self> {
-        let (engine, required, anchored_at_end) = match regex_syntax::parse(&as_re2(source, true)) {
-            Ok(tree) => {
-                let anchored = tree.properties().look_set_suffix().contains(Look::End);
-                (Engine::Linear(OnceCell::new()), required_literals(&tree), anchored)
+        let tree = match regex_syntax::parse(&as_re2(source, true)) {
+            Ok(tree) => tree,
+            Err(regex_syntax::Error::Parse(error)) => {
+                return match error.kind() {
+                    ErrorKind::UnsupportedLookAround | ErrorKind::UnsupportedBackreference => {
+                        Self::backtracking(source)
+                    }
+                    ErrorKind::EscapeUnrecognized if source.contains("\\k<") => {
+                        Self::backtracking(source)
+                    }
+                    ErrorKind::NestLimitExceeded(_) => Err(too_large()),
+                    cause => Err(malformed(cause)),
+                };
             }
-            Err(regex_syntax::Error::Parse(error)) => match error.kind() {
-                ErrorKind::UnsupportedLookAround | ErrorKind::UnsupportedBackreference => {
-                    (backtracking(source)?, Vec::new(), source.ends_with('$'))
-                }
-                ErrorKind::EscapeUnrecognized if source.contains("\\k<") => {
-                    (backtracking(source)?, Vec::new(), source.ends_with('$'))
-                }
-                ErrorKind::NestLimitExceeded(_) => return Err(too_large()),
-                cause => return Err(malformed(cause)),
-            },
             Err(regex_syntax::Error::Translate(error)) => return Err(malformed(error.kind())),
             Err(error) => return Err(malformed(&error)),
         };
-        Ok(Self { source: source.to_owned(), required, anchored_at_end, engine })
+        Ok(Self {
+            source: source.to_owned(),
+            required: required_literals(&tree),
+            anchored_at_end: tree.properties().look_set_suffix().contains(Look::End),
+            steps_per_byte: 1 + width(&tree) / POSITIONS_PER_STEP,
+            engine: Engine::Linear(OnceCell::new()),
+        })
+    }
+
+    fn backtracking(source: &str) -> Result<Self> {
+        let regex = fancy_regex::RegexBuilder::new(&as_re2(source, false))
+            .backtrack_limit(limits::BACKTRACK_STEPS)
+            .delegate_size_limit(4 * limits::SMALL_PATTERN_BYTES)
+            .build()
+            .map_err(|error| {
+                if format!("{error:?}").contains("Exceeded") {
+                    too_large()
+                } else {
+                    malformed(&error)
+                }
+            })?;
+        Ok(Self {
+            source: source.to_owned(),
+            required: Vec::new(),
+            anchored_at_end: source.ends_with('$'),
+            steps_per_byte: 1,
+            engine: Engine::Backtracking(Box::new(regex)),
+        })
     }
 
     /// Whether the compiled pattern is a large one; an error if it is past the limit.
@@ -98,16 +128,17 @@ fn too_large() -> Problem {
         .hint("Lower its repeat counts, or keep the values in a list.")
 }
 
-fn backtracking(source: &str) -> Result<Engine> {
-    fancy_regex::RegexBuilder::new(&as_re2(source, false))
-        .backtrack_limit(limits::BACKTRACK_STEPS)
-        .delegate_size_limit(4 * limits::SMALL_PATTERN_BYTES)
-        .build()
-        .map(|regex| Engine::Backtracking(Box::new(regex)))
-        .map_err(|error| match error {
-            error if format!("{error:?}").contains("Exceeded") => too_large(),
-            error => malformed(&error),
-        })
+/// Roughly how many places in the pattern a search can be at, at once.
+fn width(tree: &Hir) -> usize {
+    match tree.kind() {
+        HirKind::Repetition(repeat) => {
+            width(&repeat.sub).saturating_mul(repeat.max.unwrap_or(repeat.min).max(1) as usize)
+        }
+        HirKind::Capture(group) => width(&group.sub),
+        HirKind::Concat(parts) => parts.iter().map(width).fold(0, usize::saturating_add),
+        HirKind::Alternation(choices) => choices.iter().map(width).max().unwrap_or(0),
+        _ => 1,
+    }
 }
 
 /// CEL's patterns are RE2's, where `\d`, `\s`, `\w` and `\b` are ASCII; in `regex` they are Unicode.

@@ -178,6 +178,7 @@ fn patterns_follow_re2_and_backtrack_within_a_limit() {
     assert_eq!(matches(r"\d|\w", "٣é"), Ok(false));
     assert_eq!(matches(r"^(?!admin)(\w)\1", "aab"), Ok(true));
     assert_eq!(matches(r"^(?!admin)\w", "admin"), Ok(false));
+    assert_eq!(matches(r"a[ab]{900}c", &"a".repeat(100_000)), Err(Fault::OutOfSteps));
     assert_eq!(matches(r"^(a|aa)+$", &format!("{}!", "a".repeat(5000))), Ok(false));
     assert_eq!(
         matches(r"^(a|aa)+\1(?=!)!b", &format!("{}!cb", "a".repeat(60))),

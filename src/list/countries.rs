@@ -48,13 +48,24 @@ fn malformed(message: impl Into<String>) -> Problem {
 fn is_heading(row: &Row<'_>) -> bool {
     let mut cells = row.filled_cells().map(|(_, cell)| cell);
     cells.next().is_some_and(|first| file::is_prose(first) || first.split(' ').count() > 2)
-        && cells.all(|cell| cell.contains(char::is_alphabetic) || cell.len() < 5)
+        && cells
+            .all(|cell| cell.contains(char::is_alphabetic) && network::parse_network(cell).is_err())
 }
 
 /// `None` for a range whose country is unknown.
 fn range(row: &Row<'_>) -> Result<Option<Range>> {
-    let cells: Vec<&str> =
-        row.cells.iter().map(String::as_str).skip_while(|cell| cell.is_empty()).collect();
+    let mut cells: Vec<&str> = row.filled_cells().map(|(_, cell)| cell).collect();
+    // The country may come first.
+    if cells.first().is_some_and(|cell| {
+        cell.len() == 2 && !cell.contains(|c: char| c.is_ascii_digit() || c == ':')
+    }) {
+        let width = if cells.get(1).is_some_and(|cell| cell.contains('/')) {
+            2
+        } else {
+            cells.len().min(3)
+        };
+        cells.get_mut(..width).unwrap_or_default().rotate_left(1);
+    }
     let is_address = |cell: &str| cell.len() > 2 || cell.parse::<u8>().is_ok() || cell == "::";
     let (first, last, country) = match cells.as_slice() {
         [first, last, country, ..] if !first.contains('/') && is_address(last) => {
@@ -131,6 +142,7 @@ mod tests {
     fn forms_give_the_same_ranges() {
         for file in [
             "16777216,16777471,AU\n5,9,??\n2001:db8::,2001:db8::ffff,DE",
+            "AU,16777216,16777471\nDE,2001:db8::/112,x",
             "Ranges\nfirst;last;country\n2001:DB8::/112;de\n1.0.0.0;1.0.0.255;au\n1.0.0.0/25;AU",
             "\"281470698520576\",\"281470698520831\",\"AU\",\"Australia\"\n2001:db8::/112\tDE\tx",
         ] {

@@ -21,6 +21,11 @@ pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>> {
     Ok(text)
 }
 
+/// Whether `decode` can only assume the code page.
+pub fn is_legacy(bytes: &[u8]) -> bool {
+    Encoding::for_bom(bytes).is_none() && unmarked_encoding(bytes) == WINDOWS_1252
+}
+
 fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
     let pairs = bytes.as_chunks().0.iter().take(512);
     let mostly = |test: fn(&&[u8; 2]) -> bool| pairs.clone().filter(test).count() * 2 > pairs.len();
@@ -28,7 +33,10 @@ fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
         UTF_16LE
     } else if mostly(|[high, _]| *high == 0) {
         UTF_16BE
-    } else if str::from_utf8(bytes).is_ok() {
+    } else if str::from_utf8(bytes).is_ok()
+        || bytes.utf8_chunks().any(|part| !part.valid().is_ascii())
+    {
+        // UTF-8 with a stray byte: refusing that line beats garbling the others.
         UTF_8
     } else {
         WINDOWS_1252

@@ -82,7 +82,9 @@ fn layout(kind: Kind, text: &str) -> Result<Layout> {
     let mut layout = Layout::default();
     for (position, row) in top.iter().enumerate() {
         let ranks: Vec<u8> = row.cells.iter().map(|cell| kind.heading_rank(cell)).collect();
-        if let Some(best) = ranks.iter().max().filter(|rank| **rank > 0) {
+        // In a list of words, "user" or "name" alone is more likely one of them.
+        let least = if kind == Kind::Text && ranks.len() == 1 { 2 } else { 1 };
+        if let Some(best) = ranks.iter().max().filter(|rank| **rank >= least) {
             let mut columns = ranks.iter().enumerate().filter(|(_, rank)| *rank == best);
             let only = columns.next().filter(|_| columns.next().is_none());
             // A general heading such as "name" may well stand over some other column.
@@ -140,14 +142,21 @@ fn row_entry(kind: Kind, row: &Row<'_>, column: Option<(usize, usize)>) -> Resul
 }
 
 /// Gives each value to `take`, duplicates included, or stops at the first line that is wrong.
-pub fn read_values(kind: Kind, bytes: &[u8], mut take: impl FnMut(Entry)) -> Result<()> {
+/// Returns what it had to assume, for the admin to see.
+pub fn read_values(kind: Kind, bytes: &[u8], mut take: impl FnMut(Entry)) -> Result<Vec<String>> {
     let text = file::decode(bytes)?;
     let layout = layout(kind, &text)?;
-    for row in Rows::new(&text).skip(layout.rows_before_values) {
+    let mut rows = Rows::new(&text);
+    let headings = rows.by_ref().take(layout.rows_before_values).flatten();
+    let mut assumptions: Vec<String> = headings
+        .map(|row| format!("skipped line {} as a heading: {}", row.line, excerpt(row.text)))
+        .collect();
+    assumptions.extend(file::is_legacy(bytes).then(|| "read the file as Windows-1252".to_owned()));
+    for row in rows {
         let row = row?;
         take(row_entry(kind, &row, layout.column).map_err(|problem| row.refuse(problem))?);
     }
-    Ok(())
+    Ok(assumptions)
 }
 
 #[cfg(test)]
@@ -181,6 +190,21 @@ mod tests {
                 "{file}"
             );
         }
+    }
+
+    #[test]
+    fn nothing_is_guessed_silently() {
+        assert_eq!(
+            read_values(Kind::Text, b"\nCode\nx", drop).unwrap(),
+            ["skipped line 2 as a heading: Code"]
+        );
+        assert_eq!(
+            read_values(Kind::Text, b"caf\xe9", drop).unwrap(),
+            ["read the file as Windows-1252"]
+        );
+        let mixed = read(Kind::Text, b"caf\xc3\xa9\ncaf\xe9").unwrap_err();
+        assert_eq!(mixed.message, "line 2: the line is not text in a known encoding");
+        assert_eq!(read(Kind::Text, "user\nadmin").unwrap(), ["user", "admin"]);
     }
 
     #[test]

@@ -64,7 +64,10 @@ server = await startSupabase(Object.fromEntries(settings));
 await step("an existing user is adopted, and signs in", async () => {
   const credentials = { email: early.user.email, password };
   assert.equal((await stored(early.user.id)).email_verified, true);
-  assert.deepEqual(standing(await server.call("POST", "/token?grant_type=password", credentials)), FULL);
+  assert.deepEqual(
+    standing(await server.call("POST", "/token?grant_type=password", credentials)),
+    FULL,
+  );
 });
 
 await signUpsAreJudged("sql");
@@ -105,7 +108,10 @@ await step("an email change", async () => {
   assert.equal((await update(session, { email: "after@odd.example" })).status, 200);
   const token = "select email_change_token_new from auth.users where id = $1";
   const token_hash = await value(token, session.user.id);
-  assert.deepEqual(standing(await server.call("POST", "/verify", { type: "email_change", token_hash })), HELD);
+  assert.deepEqual(
+    standing(await server.call("POST", "/verify", { type: "email_change", token_hash })),
+    HELD,
+  );
   assert.equal((await stored(session.user.id)).email, "after@odd.example");
 });
 

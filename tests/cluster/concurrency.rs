@@ -15,11 +15,11 @@ fn stampede(
     thread::scope(|scope| {
         let contend = |number| {
             let mut session = cluster.connect_as("gate_auth");
-            session.run(&format!("begin isolation level {isolation}; select"));
+            session.run(&format!("begin isolation level {isolation}; select gate.uid()"));
             barrier.wait();
             // The pause widens the gap between deciding and committing.
             session.try_rows(&format!(
-                "{}; select from pg_sleep(0.005) where false; commit",
+                "{}; do $$ begin perform pg_sleep(0.005); end $$; commit",
                 statement(number)
             ))
         };
@@ -50,6 +50,16 @@ fn exactly_three_of_forty_get_in() {
         assert_eq!(admitted(stampede(&cluster, isolation, by_hook)), 3, "{isolation}");
         assert_eq!(admitted(stampede(&cluster, isolation, by_sign_up)), 3, "{isolation}");
     }
+}
+
+#[test]
+fn under_serializable_some_must_retry_but_no_more_get_in() {
+    let cluster = Cluster::new();
+    cluster.connect().rule("recentSignups('ip', '1h') >= 3", "reject");
+    let sign_up = |_| "select gate.sign_up(ip => '10.0.0.1') ->> 'outcome' = 'allow'".into();
+    let mut results = stampede(&cluster, "serializable", sign_up);
+    results.retain(|result| !result.as_ref().is_err_and(|error| error.starts_with("40001")));
+    assert!((1..=3).contains(&admitted(results)));
 }
 
 #[test]

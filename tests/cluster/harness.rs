@@ -281,5 +281,5 @@ impl Session {
 
 /// Straight to the terminal, past the test runner's capture.
 pub fn announce(text: &str) {
-    writeln!(std::io::stderr(), "{text}").unwrap();
+    std::io::stderr().write_all(format!("{text}\n").as_bytes()).unwrap();
 }

@@ -26,12 +26,15 @@ fn read_list_file(
     // Two large blocks go back to the system when freed; a million small ones might not.
     let (mut text, mut entries) = (String::new(), Vec::new());
     let kind = Kind::parse(required(kind, "kind")).or_raise();
-    list::read_values(kind, required(content, "content"), |entry| {
+    let assumptions = list::read_values(kind, required(content, "content"), |entry| {
         backend::check_interrupts();
         entries.push((entry.specificity, text.len()..text.len() + entry.value.len()));
         text.push_str(&entry.value);
     })
     .or_raise();
+    for assumption in assumptions {
+        pgrx::notice!("{assumption}");
+    }
     // In the index's order, which makes inserting them cheaper.
     let key = |(specificity, span): &(i16, std::ops::Range<usize>)| {
         (*specificity, text.as_bytes().get(span.clone()))

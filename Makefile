@@ -1,0 +1,21 @@
+# Each target sets up what it needs. PG_CONFIG=… chooses the server.
+ifdef PG_CONFIG
+export PG_CONFIG
+endif
+
+.PHONY: help demo psql test lint bench install package
+
+help:
+	@echo 'make demo      build, and walk through the product on a throwaway server'
+	@echo "make psql      open a prompt on the demo's data"
+	@echo 'make test      run every test; ONLY=name runs some'
+	@echo 'make lint      run the formatters, linters and type checker'
+	@echo 'make bench     run the benchmark; ONLY=hooks, tokens, scale or throughput runs a part'
+	@echo 'make install   put a release build into the server of PG_CONFIG'
+	@echo 'make package   build a .deb and a tarball under target/package'
+
+demo psql lint install package:
+	@scripts/$@
+
+test bench:
+	@scripts/$@ $(ONLY)
