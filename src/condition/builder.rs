@@ -60,7 +60,7 @@ fn node(tree: &Value, path: &str, lists: &Lists) -> Result<String> {
         }
         _ => {
             let text = test(fields, path)?;
-            Condition::load(&text, lists).map_err(|problem| problem.within(path))?;
+            Condition::check(&text, lists).map_err(|problem| problem.within(path))?;
             Ok(text)
         }
     }

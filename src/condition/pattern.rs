@@ -128,6 +128,35 @@ fn too_large() -> Problem {
         .hint("Lower its repeat counts, or keep the values in a list.")
 }
 
+/// How many classes may need much of Unicode case-folded, which takes milliseconds for each.
+pub fn wide_foldings(source: &str) -> usize {
+    let mut flags = source.split("(?").skip(1).filter_map(|rest| rest.split([')', ':']).next());
+    if !flags.any(|flags| flags.contains('i') && flags.len() < 10) {
+        return 0;
+    }
+    let pattern = as_re2(source, false);
+    let (mut depth, mut wide, mut is_escaped) = (0usize, 0, false);
+    for (position, character) in pattern.char_indices() {
+        let rest = pattern.get(position + character.len_utf8()..).unwrap_or_default().trim_start();
+        wide += usize::from(match character {
+            'p' | 'P' => is_escaped,
+            '[' if !is_escaped => depth > 0 && rest.trim_start_matches(':').starts_with('^'),
+            '-' if depth > 0 => {
+                rest.starts_with(|end: char| !end.is_ascii())
+                    || ["\\x{", "\\u", "\\U"].iter().any(|end| rest.starts_with(end))
+            }
+            _ => false,
+        });
+        match character {
+            '[' if !is_escaped => depth += 1,
+            ']' if !is_escaped => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        is_escaped = character == '\\' && !is_escaped;
+    }
+    wide
+}
+
 /// Roughly how many places in the pattern a search can be at, at once.
 fn width(tree: &Hir) -> usize {
     match tree.kind() {

@@ -159,13 +159,15 @@ fn conditions_past_a_limit_are_refused() {
         nested("(", 65),
         left_deep,
         "email.matches('(a{1000}){1000}')".into(),
+        format!("email.matches(r'(?i){}')", r"[\x01-\x{10FFFF}]".repeat(1500)),
+        format!("email.matches(r'(?i:{})')", r"[\S\s]".repeat(1500)),
         "email.matches('(?=a)(a{1000}){1000}')".into(),
         vec!["email.matches('a{900}')"; 17].join("||"),
     ] {
         assert_eq!(refusal(&source).code, Code::LimitExceeded, "{}", &source[..30]);
     }
     assert_eq!(run(&nested("!(", 64), &json!({})), Ok(true));
-    assert_eq!(run(&vec!["email.contains('x')"; 500].join(" || "), &json!({})), Ok(false));
+    assert_eq!(run(&vec!["email.matches('(?i)[^@]x')"; 500].join(" || "), &json!({})), Ok(false));
 }
 
 #[test]

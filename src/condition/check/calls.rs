@@ -5,7 +5,7 @@ use cel::common::ast::{CallExpr, Expr};
 
 use super::types::Type;
 use super::{Checker, Typed, unsupported};
-use crate::condition::pattern::Pattern;
+use crate::condition::pattern::{self, Pattern};
 use crate::condition::tree::TextTest;
 use crate::condition::{Count, Node, limits};
 use crate::problem::{Problem, Result, excerpt};
@@ -86,17 +86,20 @@ impl<'a> Checker<'a> {
     }
 
     fn pattern(&mut self, source: &str) -> Result<Pattern> {
-        let pattern = Pattern::new(source)?;
-        if let Some(large) = &mut self.large_patterns {
-            *large += usize::from(pattern.check_size()?);
-            if *large > limits::LARGE_PATTERNS {
-                let most = limits::LARGE_PATTERNS;
-                return Err(Problem::limit(format!(
-                    "the condition has over {most} large patterns"
-                ))
-                .hint("Split it into several rules."));
+        let Some(large) = &mut self.large_patterns else { return Pattern::new(source) };
+        let mut count = |more: usize| {
+            *large += more;
+            if *large <= limits::LARGE_PATTERNS {
+                return Ok(());
             }
-        }
+            let most = limits::LARGE_PATTERNS;
+            Err(Problem::limit(format!("the condition has over {most} large patterns")).hint(
+                "Split it into several rules. Under (?i), each wide Unicode class counts as one.",
+            ))
+        };
+        count(pattern::wide_foldings(source))?;
+        let pattern = Pattern::new(source)?;
+        count(pattern.check_size()?.into())?;
         Ok(pattern)
     }
 }
