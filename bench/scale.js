@@ -24,7 +24,7 @@ async function seconds(what, limit, sql, ...values) {
 /** @type {(lists: string) => import("./measure.js").Contender} */
 const withLists = (lists) => async () => {
   await value(
-    "update gate.rules set condition = regexp_replace(condition, 'lists.(big_)?', $1) where priority > 0",
+    "update gate.rules set condition = regexp_replace(condition, 'lists.(big_|few_)?', $1) where priority > 0",
     lists,
   );
   await perCall(OURS, 100);
@@ -75,8 +75,14 @@ export async function scale() {
     );
   }
   await value("vacuum analyze gate_internal.entries");
-  const [small, big] = await inTurn([withLists("lists."), withLists("lists.big_")]);
-  compare("lists of 1,000,000, log off: ours at 100,000", [big, small], { cost: 1.5 });
+  for (const list of ["domains", "networks"]) {
+    await value(`select gate.create_list('few_${list}', kind), gate.list_import('few_${list}', (
+      select string_agg(value, E'\\n') from (select value from gate.list_entries where list = name limit 1000) as few))
+      from gate.lists where name = '${list}'`);
+  }
+  const [few, many, big] = await inTurn(["lists.few_", "lists.", "lists.big_"].map(withLists));
+  compare("lists of 1,000,000, log off: ours at 100,000", [big, many], { cost: 1.5 });
+  compare("the same: ours at 1,000", [big, few], { cost: 1.5 });
 
   await value("select gate.configure('log_decisions', 'on')");
   await fillLog();

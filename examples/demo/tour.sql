@@ -31,7 +31,7 @@ select gate.issue_token((gate.sign_up('alan@example.com') ->> 'user_id')::uuid) 
 select left(:'token', 90) || '…' as token;
 select key as claim, value from jsonb_each_text(gate.verify_token(:'token'));
 \set ECHO queries
-select jsonb_pretty(gate.jwks()) as key_set \g (format=unaligned tuples_only)
+select jsonb_pretty(gate.jwks()) as key_set \g (format=unaligned tuples_only=on)
 
 \echo '\n==== A day of made-up traffic, with a burst from one address.\n'
 \set ECHO none

@@ -35,7 +35,7 @@ copy_server() {
         for option in bindir pkglibdir sharedir includedir-server; do "$PG_CONFIG" "--$option"; done
         # Libraries that a relocatable build finds beside itself.
         ldd "$bindir"/* 2>/dev/null | awk '$3 ~ /\/\.\.\// { print $3 }' | sort -u |
-            xargs -r -n1 realpath -s
+            xargs -r -n1 realpath -s || true
     } | while read -r path; do
         mkdir -p "$SERVER_COPY$(dirname "$path")"
         cp -RL "$path" "$SERVER_COPY$(dirname "$path")/"

@@ -39,7 +39,9 @@ function assertRefused(reply) {
 async function signUpsAreJudged(route) {
   await step(`${route}: allowed, and rejected with our status and message`, async () => {
     assert.deepEqual(standing(await signUp(`${route}@example.com`)), FULL);
-    assertRefused(await signUp(`${route}@bad.example`));
+    const refusal = await signUp(`${route}@bad.example`);
+    console.log("  a refused sign-up looks like:", JSON.stringify(refusal));
+    assertRefused(refusal);
   });
   await step(`${route}: restricted, approved, refreshed`, async () => {
     const session = await signUp(`${route}@odd.example`);
@@ -59,6 +61,8 @@ const early = await signUp("early@bad.example");
 await server.stop();
 const printed = await value("select array(select gate.attach_supabase())");
 const settings = printed.filter((line) => !line.startsWith("#")).map((line) => line.split("="));
+// The server then runs two years of its migrations again, with the triggers in place.
+await value("delete from auth.schema_migrations where version between '2023' and '2025'");
 server = await startSupabase(Object.fromEntries(settings));
 
 await step("an existing user is adopted, and signs in", async () => {

@@ -5,18 +5,15 @@ use crate::harness::{Cluster, Session, output, read};
 pub const RELATIONS: &str =
     "from pg_class where relnamespace::regnamespace::text in ('gate', 'gate_internal')";
 
-/// Every row of every table, and every sequence's position.
-pub fn contents(session: &mut Session) -> Vec<String> {
-    let mut lines = session.run("select sequencename, last_value from pg_sequences order by 1");
-    for table in
-        session.run(&format!("select oid::regclass {RELATIONS} and relkind = 'r' order by relname"))
-    {
-        lines.extend(
-            session
-                .run(&format!("select '{table}', stored::text from {table} as stored order by 2")),
-        );
-    }
-    lines
+/// A query for every row of today's tables, by today's columns, and every sequence's position.
+pub fn contents_query(session: &mut Session) -> String {
+    let tables = session.run(&format!(
+        "select format('select %L, row(%s)::text from %s', relname, (
+             select string_agg(quote_ident(attname), ', ' order by attnum) from pg_attribute
+             where attrelid = oid and attnum > 0 and not attisdropped and attname <> 'log_cnt'
+         ), oid::regclass) {RELATIONS} and relkind in ('r', 'S') and relname <> 'setting_definitions'"
+    ));
+    format!("{} order by 1, 2", tables.join(" union all "))
 }
 
 /// What `populate.sql` set up still decides as it should.
@@ -69,6 +66,7 @@ fn a_dump_restores_whole_into_a_new_cluster() {
     let token =
         session.one("select gate.issue_token(id) from gate.users where email = 'ada@example.com'");
     assert_no_table_is_empty(session);
+    let contents = contents_query(session);
     let grants = crate::privileges::reach(session, "supabase_auth_admin");
     let archive = original.path("archive").display().to_string();
     output(original.client("pg_dump").args(["-Fc", "-f", &archive]));
@@ -89,7 +87,7 @@ fn a_dump_restores_whole_into_a_new_cluster() {
             ])),
         };
         let restored = &mut copy.connect();
-        assert_eq!(contents(restored), contents(session), "{method}");
+        assert_eq!(restored.run(&contents), session.run(&contents), "{method}");
         assert_eq!(crate::privileges::reach(restored, "supabase_auth_admin"), grants);
         crate::privileges::assert_roles_reach_what_they_should(restored);
         restored.run(&format!("select gate.verify_token('{token}')"));

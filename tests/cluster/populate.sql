@@ -11,3 +11,4 @@ insert into gate.rules (name, condition, action, public_message) values
 select gate.sign_up('ada@example.com', ip => '198.51.100.1', user_metadata => '{"plan": "x"}'),
     gate.sign_up('bob@burner.example', ip => '198.51.100.1'), gate.sign_up(auth_method => 'anonymous'),
     gate_internal.evaluate_once('\x01', '{"user": {"email": "held@burner.example"}}');
+select gate.rotate_keys();

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::backups::{RELATIONS, assert_populated, contents};
+use crate::backups::{RELATIONS, assert_no_table_is_empty, assert_populated, contents_query};
 use crate::harness::{Cluster, Session, pg_config, project};
 
 /// The definitions, comments and grants of all that the extension has, apart from its tests.
@@ -65,12 +65,13 @@ fn released_versions_update_to_a_fresh_install() {
         let session = &mut cluster.connect();
         session.run(&format!("set check_function_bodies = off; create extension signup_gate version 'frozen{version}'; reset all"));
         cluster.psql(&fs::read_to_string(release.path().join("data.sql")).unwrap());
-        let stored = contents(session);
+        assert_no_table_is_empty(session);
+        let contents = contents_query(session);
+        let stored = session.run(&contents);
         session.run("alter extension signup_gate update");
         let advice = "The schema differs from the release's: raise the version, and add a script to sql/upgrades.";
         assert_same(&catalog(session), &catalog(&mut fresh.connect()), advice);
-        assert_same(&stored, &contents(session), "The update changed stored rows.");
-        crate::backups::assert_no_table_is_empty(session);
+        assert_same(&stored, &session.run(&contents), "The update changed stored rows.");
         assert_populated(session);
     }
 }
