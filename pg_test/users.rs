@@ -190,8 +190,10 @@ mod tests {
         run(&format!("select gate.restrict_user('{ADA}', 'private', 'private')"));
         sign_up("'bystander@example.com'");
         run(&format!("set role gate_auth; select gate.delete_user('{ADA}'); reset role"));
-        let everything = all("query_to_xml('table ' || oid::regclass, false, false, '') from pg_class
-             where relkind = 'r' and relname <> 'signing_keys' and relnamespace::regnamespace::text like 'gate%'");
+        let tables = all("oid::regclass from pg_class
+             where relkind = 'r' and relnamespace::regnamespace::text like 'gate%'");
+        let rows = |table| all(&format!("stored::text from {table} as stored"));
+        let everything = tables.split(' ').map(rows).collect::<String>();
         assert!(
             !everything.contains("private") && !everything.contains("192.0.2.44"),
             "{everything}"

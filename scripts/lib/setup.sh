@@ -39,7 +39,9 @@ install_missing() {
     say "installing ${MISSING_PACKAGES[*]}"
     as_root apt-get update -qq
     as_root env DEBIAN_FRONTEND=noninteractive \
-        apt-get install -y -qq --no-install-recommends "${MISSING_PACKAGES[@]}" >&2
+        apt-get install -y -qq --no-install-recommends "${MISSING_PACKAGES[@]}" >&2 ||
+        die "could not install ${MISSING_PACKAGES[*]}." \
+            'If this system has no PostgreSQL 15, 16 or 18, scripts/get-postgres 18 gives a PG_CONFIG.'
     MISSING=()
     MISSING_PACKAGES=()
 }

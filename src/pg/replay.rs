@@ -6,6 +6,8 @@ use std::ffi::CString;
 use std::fmt::Write;
 use std::net::IpAddr;
 
+use pgrx::datum::TimestampWithTimeZone;
+
 use super::store::{lists, users};
 use super::sys::spi::Cursor;
 use super::sys::{Row, Time, Value, backend};
@@ -44,6 +46,14 @@ pub struct PastFacts<'a> {
 }
 
 impl PastFacts<'_> {
+    pub fn timestamp(&self) -> Option<TimestampWithTimeZone> {
+        self.row.get::<Time>(c"at").0.try_into().ok()
+    }
+
+    pub fn email(&self) -> Option<String> {
+        self.row.optional(c"email")
+    }
+
     fn changed_since(&self, id: i32) -> bool {
         self.last_changes.get(&id).is_some_and(|changed| *changed > self.at)
     }

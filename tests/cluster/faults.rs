@@ -91,23 +91,6 @@ fn a_cancelled_statement_leaves_the_backend_sound() {
 }
 
 #[test]
-fn a_long_backtest_reports_progress_and_writes_nothing() {
-    let cluster = Cluster::new();
-    let session = &mut cluster.connect();
-    session.run(
-        "insert into gate_internal.decision_log (decided_at, outcome, is_counted, auth_method)
-         select now(), 'allow', true, 'otp' from generate_series(1, 100000)",
-    );
-    assert_eq!(
-        session.one(
-            "set transaction read only; select count(*) from gate.backtest('authMethod == \"otp\"')"
-        ),
-        "100000"
-    );
-    assert_eq!(session.take_notices(), ["100000 replayed so far"]);
-}
-
-#[test]
 fn a_database_that_is_not_utf8_is_refused() {
     let cluster = Cluster::bare();
     for encoding in ["latin1", "sql_ascii"] {

@@ -11,5 +11,6 @@ mod faults;
 mod harness;
 mod keys;
 mod privileges;
+mod replays;
 mod scaling;
 mod upgrades;

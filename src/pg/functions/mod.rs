@@ -3,9 +3,10 @@
 //! An argument or result that is declared `jsonb` there may be bytes here: `json::Json` reads them
 //! in place, which saves printing and parsing the document.
 
+mod backtest;
 mod deciding;
 mod lists;
-mod replaying;
+mod matching;
 mod rules;
 mod tokens;
 mod users;

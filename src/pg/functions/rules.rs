@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::{document, json};
 use crate::condition::{Condition, builder, review};
-use crate::pg::report::{OrRaise, raise, warn};
+use crate::pg::report::{OrRaise, raise, required, warn};
 use crate::pg::store::{lists, rules, settings};
 use crate::pg::sys::cache::{CONFIGURATION, ENTRIES, KEYS};
 use crate::pg::sys::{Snapshot, Value, backend, spi};
@@ -24,7 +24,14 @@ fn announce_change(topic: &str) {
     .announce_change();
 }
 
-pub(super) fn check_now(source: &str) -> Result<Condition> {
+/// A condition that is run once and not saved, with the warnings that saving it would give.
+pub(super) fn reviewed(source: Option<&str>) -> Condition {
+    let condition = check_now(required(source, "condition")).or_raise();
+    review::impossible_tests(&condition).into_iter().for_each(warn);
+    condition
+}
+
+fn check_now(source: &str) -> Result<Condition> {
     Condition::check(source, &lists::by_name(&Snapshot::latest()))
 }
 

@@ -1,37 +1,22 @@
-//! The backtest, and finding users by a condition.
+//! What a rule would have done.
 
 use std::rc::Rc;
 
 use pgrx::datum::{Interval, TimestampWithTimeZone};
 use pgrx::iter::TableIterator;
 use pgrx::{name, pg_extern};
-use uuid::Uuid;
 
-use super::rules::check_now;
-use crate::condition::{Condition, Fault, Scope, Variable, Verdict, review};
+use super::rules::reviewed;
+use crate::condition::{Condition, Scope, Verdict};
 use crate::pg::replay::{Anachronisms, PastFacts, Replay, Source, Visitor};
 use crate::pg::report::{OrRaise, raise, required, warn};
 use crate::pg::store::rules::{self, Configuration};
 use crate::pg::store::settings;
-use crate::pg::sys::{Time, backend};
-use crate::policy::{Action, Policy, Rule, StoredRule};
+use crate::pg::sys::backend;
+use crate::policy::{Action, Decision, Policy, Rule, StoredRule};
 use crate::problem::Problem;
 
 const CENTURY_SECONDS: i64 = 36_500 * 86_400;
-
-fn checked(source: Option<&str>) -> Condition {
-    let condition = check_now(required(source, "condition")).or_raise();
-    review::impossible_tests(&condition).into_iter().for_each(warn);
-    condition
-}
-
-fn timestamp(facts: &PastFacts<'_>) -> Option<TimestampWithTimeZone> {
-    facts.row.get::<Time>(c"at").0.try_into().ok()
-}
-
-fn email(scope: &Scope<'_>) -> Option<String> {
-    Some(scope.text(Variable::Email).to_owned()).filter(|email| !email.is_empty())
-}
 
 type Change =
     (Option<TimestampWithTimeZone>, Option<String>, &'static str, &'static str, Option<String>);
@@ -55,7 +40,7 @@ impl Visitor for Backtest {
         let anachronisms = facts.anachronisms.get();
         self.estimated += u64::from(anachronisms != Anachronisms::default());
         let (was, now) = decisions?;
-        let outcome = |decision: &crate::policy::Decision<'_>| {
+        let outcome = |decision: &Decision<'_>| {
             if decision.is_uncertain() { "unknown" } else { decision.outcome.name() }
         };
         let is_reached = now
@@ -79,7 +64,7 @@ impl Visitor for Backtest {
         let notes: Vec<&str> =
             notes.into_iter().filter_map(|(holds, note)| holds.then_some(note)).collect();
         let note = (!notes.is_empty()).then(|| notes.join("; "));
-        Some((timestamp(facts), email(scope), outcome(&was), outcome(&now), note))
+        Some((facts.timestamp(), facts.email(), outcome(&was), outcome(&now), note))
     }
 
     fn finish(&self) {
@@ -93,10 +78,10 @@ impl Visitor for Backtest {
             );
         }
         if self.estimated > 0 {
-            warn(
-                Problem::invalid(format!("attempts replayed with lists, countries or users that may have changed since: {}", self.estimated))
-                    .detail("Today's were used. The note column marks the changed attempts among them."),
-            );
+            let what = "attempts replayed with lists, countries or users that may have changed";
+            let detail =
+                "Today's were used. The note column marks the changed attempts among them.";
+            warn(Problem::invalid(format!("{what} since: {}", self.estimated)).detail(detail));
         }
     }
 }
@@ -126,7 +111,7 @@ fn backtest(
         );
     }
     let stored = StoredRule::trial(Action::parse(required(action, "action")).or_raise());
-    let rule = Rc::new(Rule { stored, condition: Some(checked(source)) });
+    let rule = Rc::new(Rule { stored, condition: Some(reviewed(source)) });
     let today = rules::current();
     if !today.settings.log_decisions {
         warn(Problem::invalid("log_decisions is off, so recent attempts are not on record"));
@@ -141,55 +126,4 @@ fn backtest(
     let since = backend::now().plus(-since.min(CENTURY_SECONDS));
     let backtest = Backtest { today, with_rule, rule, unknown: 0, estimated: 0 };
     TableIterator::new(Replay::new(Source::Decisions, since, counts, backtest))
-}
-
-struct UserSearch {
-    condition: Condition,
-    unknown: u64,
-    failed: u64,
-}
-
-impl Visitor for UserSearch {
-    type Output = (pgrx::Uuid, Option<String>, Option<TimestampWithTimeZone>);
-
-    fn visit(&mut self, scope: &Scope<'_>, facts: &PastFacts<'_>) -> Option<Self::Output> {
-        match self.condition.evaluate(scope) {
-            Ok(Verdict::Matched(_)) => {
-                let id = pgrx::Uuid::from_bytes(facts.row.get::<Uuid>(c"user_id").into_bytes());
-                return Some((id, email(scope), timestamp(facts)));
-            }
-            Ok(Verdict::NotMatched) => {}
-            Err(Fault::Unknown) => self.unknown += 1,
-            Err(_) => self.failed += 1,
-        }
-        None
-    }
-
-    fn finish(&self) {
-        let reasons = [
-            (self.unknown, "that part of their sign-up is not on record"),
-            (self.failed, "the condition failed on them"),
-        ];
-        for (users, reason) in reasons.into_iter().filter(|(users, _)| *users > 0) {
-            warn(Problem::invalid(format!("users left out because {reason}: {users}")));
-        }
-    }
-}
-
-#[pg_extern(sql = false)]
-#[allow(clippy::type_complexity, reason = "pgrx needs the columns spelled out")]
-fn matching_users(
-    source: Option<&str>,
-) -> TableIterator<
-    'static,
-    (
-        name!(id, pgrx::Uuid),
-        name!(email, Option<String>),
-        name!(created_at, Option<TimestampWithTimeZone>),
-    ),
-> {
-    let condition = checked(source);
-    let counts = condition.counts().collect();
-    let search = UserSearch { condition, unknown: 0, failed: 0 };
-    TableIterator::new(Replay::new(Source::Users, Time::EARLIEST, counts, search))
 }

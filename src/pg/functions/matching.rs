@@ -1,0 +1,64 @@
+//! Finding users by a condition.
+
+use pgrx::datum::TimestampWithTimeZone;
+use pgrx::iter::TableIterator;
+use pgrx::{name, pg_extern};
+use uuid::Uuid;
+
+use super::rules::reviewed;
+use crate::condition::{Condition, Fault, Scope, Verdict};
+use crate::pg::replay::{PastFacts, Replay, Source, Visitor};
+use crate::pg::report::warn;
+use crate::pg::sys::Time;
+use crate::problem::Problem;
+
+struct UserSearch {
+    condition: Condition,
+    unknown: u64,
+    failed: u64,
+}
+
+impl Visitor for UserSearch {
+    type Output = (pgrx::Uuid, Option<String>, Option<TimestampWithTimeZone>);
+
+    fn visit(&mut self, scope: &Scope<'_>, facts: &PastFacts<'_>) -> Option<Self::Output> {
+        match self.condition.evaluate(scope) {
+            Ok(Verdict::Matched(_)) => {
+                let id = pgrx::Uuid::from_bytes(facts.row.get::<Uuid>(c"user_id").into_bytes());
+                return Some((id, facts.email(), facts.timestamp()));
+            }
+            Ok(Verdict::NotMatched) => {}
+            Err(Fault::Unknown) => self.unknown += 1,
+            Err(_) => self.failed += 1,
+        }
+        None
+    }
+
+    fn finish(&self) {
+        let reasons = [
+            (self.unknown, "that part of their sign-up is not on record"),
+            (self.failed, "the condition failed on them"),
+        ];
+        for (users, reason) in reasons.into_iter().filter(|(users, _)| *users > 0) {
+            warn(Problem::invalid(format!("users left out because {reason}: {users}")));
+        }
+    }
+}
+
+#[pg_extern(sql = false)]
+#[allow(clippy::type_complexity, reason = "pgrx needs the columns spelled out")]
+fn matching_users(
+    source: Option<&str>,
+) -> TableIterator<
+    'static,
+    (
+        name!(id, pgrx::Uuid),
+        name!(email, Option<String>),
+        name!(created_at, Option<TimestampWithTimeZone>),
+    ),
+> {
+    let condition = reviewed(source);
+    let counts = condition.counts().collect();
+    let search = UserSearch { condition, unknown: 0, failed: 0 };
+    TableIterator::new(Replay::new(Source::Users, Time::EARLIEST, counts, search))
+}
