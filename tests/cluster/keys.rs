@@ -120,3 +120,30 @@ fn a_key_file_encrypts_keys_and_a_bad_one_makes_none() {
     let token = root.token(&ada);
     root.run(&VERIFY(&token));
 }
+
+#[test]
+fn a_connection_option_cannot_hide_the_key_file() {
+    let cluster = Cluster::new();
+    let root = &mut cluster.connect();
+    let file = cluster.write("secret", &"a".repeat(32));
+    root.run("create role admin login in role gate_admin");
+    let rotate = |options: &str| {
+        let mut psql = cluster.client("psql");
+        psql.env("PGOPTIONS", options).args([
+            "-X",
+            "-U",
+            "admin",
+            "-c",
+            "select gate.rotate_keys()",
+        ]);
+        String::from_utf8(psql.output().unwrap().stderr).unwrap()
+    };
+    for place in ["system", "database postgres"] {
+        root.run("select gate.jwks()");
+        root.run(&format!("alter {place} set signup_gate.key_file = '{file}'"));
+        assert!(rotate("-c signup_gate.key_file=").contains("not in effect"), "{place}");
+        root.run("alter system reset signup_gate.key_file");
+    }
+    assert_eq!(rotate(""), "");
+    assert_eq!(root.one("select count(*), bool_and(is_encrypted) from gate.signing_keys"), "3|t");
+}

@@ -5,6 +5,7 @@ use std::io::Read;
 
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 
+use crate::pg::sys::spi;
 use crate::problem::{Code, Problem, Result};
 use crate::token::Seal;
 
@@ -38,4 +39,22 @@ pub fn seal() -> Result<Option<Seal>> {
             .hint("signup_gate.key_file must name a file that the server can read.")
     })?;
     Seal::new(&secret).map(Some)
+}
+
+/// Until the library is loaded, any client may give the setting as a connection option. Postgres
+/// then discards that value, but has lost the real one. So before keys are stored in the clear,
+/// this asks the places where a superuser would have set it.
+pub fn refuse_if_hidden() -> Result<()> {
+    let configured =
+        c"select from pg_file_settings where lower(name) = 'signup_gate.key_file' and setting <> ''
+        union all
+        select from pg_db_role_setting, unnest(setconfig) as setting
+        where setting ilike 'signup_gate.key_file=_%'
+            and setdatabase in (0, (select oid from pg_database where datname = current_database()))
+            and setrole in (0, (select oid from pg_roles where rolname = session_user))";
+    if PATH.get().is_some() || spi::execute(configured, &[], |_| {}) == 0 {
+        return Ok(());
+    }
+    Err(Problem::new(Code::KeyFile, "signup_gate.key_file is configured, but not in effect here")
+        .hint("Reload the server's configuration, and connect without an option of that name."))
 }

@@ -95,6 +95,7 @@ impl Keyring {
 
     /// The seal for new keys, once it is known to open the old ones.
     fn proven_seal(&self) -> Result<Option<Seal>> {
+        key_file::refuse_if_hidden()?;
         let seal = key_file::seal()?;
         self.0.iter().try_for_each(|key| key.open(seal.as_ref()).map(drop))?;
         Ok(seal)
