@@ -167,7 +167,9 @@ fn conditions_past_a_limit_are_refused() {
         assert_eq!(refusal(&source).code, Code::LimitExceeded, "{}", &source[..30]);
     }
     assert_eq!(run(&nested("!(", 64), &json!({})), Ok(true));
-    assert_eq!(run(&vec!["email.matches('(?i)[^@]x')"; 500].join(" || "), &json!({})), Ok(false));
+    for term in ["email.contains('x')", "email.matches('(?i)[^@]x')"] {
+        assert_eq!(run(&vec![term; 500].join(" || "), &json!({})), Ok(false));
+    }
 }
 
 #[test]
