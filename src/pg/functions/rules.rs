@@ -43,7 +43,7 @@ fn check_condition(rule_name: &str, source: &str) -> String {
     for list in condition.lists() {
         // Held until commit, so that nobody drops the list before they can see this rule.
         let lock = c"select from gate_internal.lists where id = $1 for key share";
-        if spi::execute(lock, &[Value::Int(list.id)], |_| {}) == 0 {
+        if spi::execute(lock, &[Value::Int(list.id)]) == 0 {
             raise(Problem::invalid("a list that it uses was just dropped").within(&rule));
         }
     }

@@ -52,7 +52,7 @@ pub fn refuse_if_hidden() -> Result<()> {
         where setting ilike 'signup_gate.key_file=_%'
             and setdatabase in (0, (select oid from pg_database where datname = current_database()))
             and setrole in (0, (select oid from pg_roles where rolname = session_user))";
-    if PATH.get().is_some() || spi::execute(configured, &[], |_| {}) == 0 {
+    if PATH.get().is_some() || spi::execute(configured, &[]) == 0 {
         return Ok(());
     }
     Err(Problem::new(Code::KeyFile, "signup_gate.key_file is configured, but not in effect here")

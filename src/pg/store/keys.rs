@@ -140,22 +140,24 @@ fn create(
         (c"signs_until", signs_until.map(Value::Time)),
     ]);
     KEYS.announce_change();
-    spi::execute(
-        c"select gate_internal.audit_key('create', $1)",
-        &[Value::Text(&pair.kid)],
-        |_| {},
-    );
+    spi::execute(c"select gate_internal.audit_key('create', $1)", &[Value::Text(&pair.kid)]);
     Ok(())
 }
 
 /// Gives a key to each class that has none to sign with now.
 pub fn fill_gaps() -> Result<()> {
     let (keyring, now) = (locked(), backend::now());
-    for class in Class::ALL.iter().filter(|class| keyring.signing(**class, now).is_none()) {
+    let lacking: Vec<&Class> =
+        Class::ALL.iter().filter(|class| keyring.signing(**class, now).is_none()).collect();
+    if lacking.is_empty() {
+        return Ok(());
+    }
+    let seal = keyring.proven_seal()?;
+    for class in lacking {
         let waiting =
             keyring.0.iter().filter(|key| key.public.class == *class && key.signs_from > now);
         let until = waiting.map(|key| key.signs_from).min();
-        create(*class, now, until, keyring.proven_seal()?.as_ref())?;
+        create(*class, now, until, seal.as_ref())?;
     }
     Ok(())
 }
@@ -169,7 +171,6 @@ pub fn rotate(after_seconds: i64) -> Result<()> {
         spi::execute(
             c"update gate.signing_keys set signs_until = least(signs_until, $2) where class = $1",
             &[Value::Text(class.name()), Value::Time(switch)],
-            |_| {},
         );
         create(*class, switch, None, seal.as_ref())?;
     }
@@ -181,11 +182,10 @@ pub fn rotate(after_seconds: i64) -> Result<()> {
                 Value::Text(&key.public.kid),
                 Value::Bytes(&seal.close(&key.public.kid, &key.private)?),
             ],
-            |_| {},
         );
     }
     let unpublished = [Value::Time(now.plus(-MAX_TTL_SECONDS))];
-    spi::execute(c"delete from gate.signing_keys where signs_until < $1", &unpublished, |_| {});
+    spi::execute(c"delete from gate.signing_keys where signs_until < $1", &unpublished);
     Ok(())
 }
 
@@ -196,8 +196,7 @@ pub fn revoke(kid: &str) -> bool {
         c"update gate.signing_keys set revoked_at = coalesce(revoked_at, clock_timestamp()), private_key = null
           where kid = $1",
         &[Value::Text(kid)],
-        |_| {},
     );
-    spi::execute(c"select gate_internal.audit_key('revoke', $1)", &[Value::Text(kid)], |_| {});
+    spi::execute(c"select gate_internal.audit_key('revoke', $1)", &[Value::Text(kid)]);
     revoked > 0
 }

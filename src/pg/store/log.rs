@@ -128,6 +128,5 @@ pub fn hold(event: &Event<'_>, verdict: &serde_json::Value) {
         c"insert into gate_internal.held_signups (event_user_id, subject, verdict)
           values (nullif($1, '')::uuid, nullif($2, ''), $3::jsonb)",
         &[Value::Text(&user_id), Value::Text(&subject), Value::Text(&verdict)],
-        |_| {},
     );
 }

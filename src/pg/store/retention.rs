@@ -1,4 +1,4 @@
-//! Deletes old decisions a few at a time, on the way out of a sign-up.
+//! Deletes old decisions a few at a time, at the start of a sign-up.
 
 use std::cell::Cell;
 
@@ -68,7 +68,6 @@ fn delete_oldest(after: Time, cutoff: Time) -> Option<Time> {
           )
           select from gone",
         &[Value::Time(oldest), Value::Time(cutoff), Value::BigInt(ROWS_PER_STEP)],
-        |_| {},
     );
     (deleted > 0).then_some(oldest)
 }

@@ -33,7 +33,7 @@ pub fn setting(name: &CStr) -> Option<String> {
     }
 }
 
-fn c_string(text: &str) -> CString {
+pub(super) fn c_string(text: &str) -> CString {
     CString::new(text).unwrap_or_else(|_| damaged("text has a NUL"))
 }
 

@@ -5,6 +5,7 @@ use std::ptr::{null, null_mut};
 
 use pgrx::pg_sys::{self, Datum, Oid};
 
+use super::backend::c_string;
 use super::{Row, Snapshot, Value};
 use crate::pg::report::damaged;
 
@@ -18,27 +19,12 @@ fn connected<T>(work: impl FnOnce() -> T) -> T {
     }
 }
 
-/// # Safety
-/// SPI is connected, and has just run a statement.
-unsafe fn visit_result(mut visit: impl FnMut(Row<'_>)) -> u64 {
-    // SAFETY: the table holds that many rows until SPI finishes. Both are read before any visit,
-    // which may use SPI itself.
-    unsafe {
-        let (table, count) = (pg_sys::SPI_tuptable, pg_sys::SPI_processed);
-        if let Some(table) = table.as_ref() {
-            (0..count as usize)
-                .for_each(|row| visit(Row::new(*table.vals.add(row), table.tupdesc)));
-        }
-        count
-    }
-}
-
 fn bind(arguments: &[Value<'_>]) -> (Vec<Oid>, Vec<Datum>) {
     arguments.iter().map(|value| (value.type_oid(), value.datum())).unzip()
 }
 
 /// Runs a statement that may write, on the latest snapshot. Returns its number of rows.
-pub fn execute(sql: &CStr, arguments: &[Value<'_>], visit: impl FnMut(Row<'_>)) -> u64 {
+pub fn execute(sql: &CStr, arguments: &[Value<'_>]) -> u64 {
     let snapshot = Snapshot::latest();
     connected(|| {
         let (mut types, mut datums) = bind(arguments);
@@ -59,7 +45,7 @@ pub fn execute(sql: &CStr, arguments: &[Value<'_>], visit: impl FnMut(Row<'_>)) 
             {
                 damaged("a statement could not be run");
             }
-            visit_result(visit)
+            pg_sys::SPI_processed
         }
     })
 }
@@ -71,7 +57,7 @@ pub struct Cursor {
 
 impl Cursor {
     pub fn open(sql: &str, arguments: &[Value<'_>]) -> Self {
-        let sql = CString::new(sql).unwrap_or_else(|_| damaged("a query has a NUL"));
+        let sql = c_string(sql);
         connected(|| {
             let (mut types, mut datums) = bind(arguments);
             let (count, types, datums) =
@@ -94,15 +80,22 @@ impl Cursor {
     }
 
     /// Visits up to `rows` rows, and frees what the visits allocated. `None` once it is used up.
-    pub fn fetch(self, rows: u32, visit: impl FnMut(Row<'_>)) -> Option<Self> {
-        // SAFETY: the portal is found anew by its name, and used only if it still exists.
+    pub fn fetch(self, rows: u32, mut visit: impl FnMut(Row<'_>)) -> Option<Self> {
+        // SAFETY: the portal is found anew by its name, and used only if it still exists. The
+        // table holds `count` rows until SPI finishes; both are read before a visit can use SPI.
         connected(|| unsafe {
             let portal = pg_sys::SPI_cursor_find(self.name.as_ptr());
             if portal.is_null() {
                 damaged("a cursor was closed while in use");
             }
             pg_sys::SPI_cursor_fetch(portal, true, rows.into());
-            if visit_result(visit) == u64::from(rows) {
+            let (table, count) = (pg_sys::SPI_tuptable, pg_sys::SPI_processed);
+            if let Some(table) = table.as_ref() {
+                for row in 0..count as usize {
+                    visit(Row::new(*table.vals.add(row), table.tupdesc));
+                }
+            }
+            if count == u64::from(rows) {
                 return Some(self);
             }
             pg_sys::SPI_cursor_close(portal);
