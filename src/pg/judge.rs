@@ -107,7 +107,10 @@ pub fn decide(
     };
     let replaced = match user {
         _ if !occasion.is_counted(decision.outcome) => Vec::new(),
-        Some(user) => log::of_signup(user.id, &user.signup).into_iter().collect(),
+        Some(user) => {
+            Table::LOG.lock_for_writing();
+            log::of_signup(user.id, &user.signup).into_iter().collect()
+        }
         None if is_logged && !policy.counted.is_empty() => facts.retried().to_vec(),
         None => Vec::new(),
     };

@@ -174,3 +174,49 @@ fn a_dbas_trigger_runs_with_the_sessions_planner_settings() {
     );
     assert_eq!(session.take_notices(), ["on"; 3]);
 }
+
+/// Runs `call` while `table` is locked against writers, and moves its rows before it can go on.
+fn with_rows_moved_during(cluster: &Cluster, table: &str, index: &str, call: &str) {
+    let (dba, mut caller) = (&mut cluster.connect(), cluster.connect_as("gate_auth"));
+    dba.run(&format!("begin; lock {table} in share mode"));
+    thread::scope(|scope| {
+        scope.spawn(|| caller.run(call));
+        cluster.wait_until_blocked();
+        dba.run(&format!("cluster {table} using {index}; commit"));
+    });
+}
+
+#[test]
+fn an_approval_beside_cluster_lifts_no_strangers_ban() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.run(
+        "select gate.ban_user((gate.sign_up(n || '@example.com') ->> 'user_id')::uuid) from generate_series(1, 40) n",
+    );
+    let user = session.one("select id from gate.users where email = '7@example.com'");
+    let approve = format!("select gate.approve_user('{user}')");
+    with_rows_moved_during(
+        &cluster,
+        "gate_internal.banned_contacts",
+        "banned_contacts_pkey",
+        &approve,
+    );
+    let free = "select n from generate_series(1, 40) n where gate.test_signup(n || '@example.com') ->> 'outcome' = 'allow'";
+    assert_eq!(session.run(free), ["7"]);
+}
+
+#[test]
+fn a_retry_beside_cluster_leaves_a_strangers_hold() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    let hook = "select gate.hook_evaluate_signup(jsonb_build_object('user', jsonb_build_object('email', md5(n::text) || '@example.com')))";
+    session.run("select gate.configure('log_decisions', 'off'), gate.configure('default_action', 'restrict')");
+    session.run(&format!("{hook} from generate_series(1, 40) n"));
+    session.run("update gate_internal.held_signups set held_at = held_at - interval '1 hour'");
+    session.run("create index by_email on gate_internal.held_signups (canonical_email)");
+    session.run("vacuum full gate_internal.held_signups");
+    let retry = format!("{hook} from (values (7)) as own (n)");
+    with_rows_moved_during(&cluster, "gate_internal.held_signups", "by_email", &retry);
+    session.run("select gate.register_user(gen_random_uuid(), md5(n::text) || '@example.com') from generate_series(1, 40) n");
+    assert_eq!(session.one("select count(*) from gate.review_queue"), "40");
+}

@@ -25,6 +25,7 @@ struct Traces {
 }
 
 fn traces(arrival: &Arrival) -> Traces {
+    [Table::LOG, Table::HOLDS, Table::INVITE_USES].map(Table::lock_for_writing);
     let (user, subject) = (&arrival.user, arrival.subject.as_deref());
     let (id, contacts) = (user.id.to_string(), &user.contacts);
     let names = [contacts.email.as_deref(), contacts.phone.as_deref(), subject, Some(&id)];
@@ -43,16 +44,10 @@ fn traces(arrival: &Arrival) -> Traces {
         }
     }
     let has_tombstone = tombstones::find(user.id).is_some();
-    if !found.holds.is_empty() {
-        Table::HOLDS.lock_for_writing();
-    }
     let uses = invitations::uses_by(&names);
     let was_invited = !uses.is_empty();
     let unclaimed = uses.into_iter().filter(|(_, spent)| spent.user_id.is_none());
     let spent: Vec<Place> = unclaimed.map(|(place, _)| place).collect();
-    if !spent.is_empty() {
-        Table::INVITE_USES.lock_for_writing();
-    }
     Traces {
         found,
         own,

@@ -68,10 +68,8 @@ fn plan_hold(event: &Event<'_>, judgement: &Judgement) -> Option<(Hold, Found)> 
         _ => return None,
     }
     let hold = Hold::new(event, judgement.ruling.clone(), backend::now());
+    Table::HOLDS.lock_for_writing();
     let earlier = Found::by(hold.event_user_id, &hold.contacts, hold.subject.as_deref());
     let is_needed = outcome == Outcome::Restrict || has_aliases || !earlier.holds.is_empty();
-    is_needed.then(|| {
-        Table::HOLDS.lock_for_writing();
-        (hold, earlier)
-    })
+    is_needed.then_some((hold, earlier))
 }

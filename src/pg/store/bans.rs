@@ -72,6 +72,7 @@ pub fn has_any_of(user_id: Uuid) -> bool {
 }
 
 pub fn lift_all_of(user_id: Uuid) {
+    BANS.lock_for_writing();
     for place in rows_of(user_id) {
         BANS.delete(place, Wait::Block);
     }
@@ -86,6 +87,7 @@ pub fn holders_of(contacts: &Contacts) -> Vec<Uuid> {
 }
 
 pub fn lift(contacts: &Contacts, user_id: Uuid) {
+    BANS.lock_for_writing();
     for (place, _) in find(|| texts_of(contacts)).into_iter().filter(|row| row.1 == user_id) {
         BANS.delete(place, Wait::Block);
     }

@@ -20,6 +20,7 @@ pub fn find(id: Uuid) -> Option<(Place, Tombstone)> {
 }
 
 pub fn take(id: Uuid) -> Option<Tombstone> {
+    TOMBSTONES.lock_for_writing();
     loop {
         let (place, tombstone) = find(id)?;
         if TOMBSTONES.delete(place, Wait::Block) {

@@ -13,7 +13,8 @@ use crate::json::Json;
 use crate::pg::report::damaged;
 use crate::time::Time;
 
-/// Where one version of a row lies. It holds for the statement, while the table stays locked.
+/// Where one version of a row lies. The table must be locked for writing before the scan that
+/// finds it: any wait for that lock lets `CLUSTER` move every row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Place(u32, u16);
 
