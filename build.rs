@@ -1,5 +1,5 @@
-//! Turns `mailchecker`'s throwaway domains into a static table, which all backends share, and sets
-//! up linking.
+//! Turns `mailchecker`'s throwaway domains into a static table, which all backends share, puts the
+//! install script together, and sets up linking.
 
 use std::{collections::BTreeSet, env, error::Error, fs, path::Path};
 
@@ -28,7 +28,21 @@ fn is_false_alarm(domain: &str) -> bool {
         || PROVIDERS.contains(&domain)
 }
 
+fn write_install_script() -> Result<(), Box<dyn Error>> {
+    let mut script = String::new();
+    for line in fs::read_to_string("sql/install.sql")?.lines() {
+        if let Some(file) = line.strip_prefix("\\ir ") {
+            script +=
+                &format!("\n-- sql/{file}\n{}", fs::read_to_string(Path::new("sql").join(file))?);
+        }
+    }
+    let call = format!("pgrx::extension_sql!({script:?}, name = \"install\", bootstrap);");
+    println!("cargo::rerun-if-changed=sql");
+    Ok(fs::write(Path::new(&env::var("OUT_DIR")?).join("script.rs"), call)?)
+}
+
 fn main() -> Result<(), Box<dyn Error>> {
+    write_install_script()?;
     let domains: BTreeSet<String> = mailchecker::blacklist()
         .into_iter()
         .filter_map(|domain| idna::domain_to_ascii(domain).ok())

@@ -1,5 +1,6 @@
 // Prints the benchmark's tables. Arguments choose among the parts named below.
 import { cpus } from "node:os";
+import { growth } from "./growth.js";
 import { hooks } from "./hook.js";
 import { comparisonHeading, database, runFile, value } from "./measure.js";
 import { pages } from "./pages.js";
@@ -19,7 +20,7 @@ console.log(
 );
 comparisonHeading();
 const chosen = process.argv.slice(2);
-for (const part of [hooks, realistic, tokens, supabase, scale, throughput, serve, pages]) {
+for (const part of [hooks, realistic, tokens, supabase, scale, throughput, growth, serve, pages]) {
   if (chosen.length === 0 || chosen.includes(part.name)) await part();
 }
 await database.end();

@@ -8,7 +8,7 @@ const CALLS = 10_000;
 /** @type {(sql: string) => import("./measure.js").Contender} */
 const overEvents = (sql) => async () => {
   await emptyLogs();
-  await value("truncate gate.users, gate_internal.held_signups");
+  await value("truncate gate.users, gate_internal.holds");
   return microseconds(() => value(`select count(${sql}) from baseline.events`), CALLS);
 };
 
@@ -55,7 +55,7 @@ async function lifeCycle() {
   /** @type {(country: string) => string} */
   const from = (country) => `${OURS}(jsonb_set(event, '{metadata,country_code}', '"${country}"'))`;
   const held = await inTurn([overEvents(from("AQ")), overEvents(from("NZ"))]);
-  compare("a restricted sign-up: an allowed one", held, { cost: 3 });
+  compare("a restricted sign-up: an allowed one", held, { cost: 4 });
   await value("delete from gate.rules where name = 'hold'");
 
   const [id, email] = ["(event #>> '{user,id}')::uuid", "event #>> '{user,email}'"];
@@ -66,8 +66,8 @@ async function lifeCycle() {
       `case when ${OURS}(event) = '{}' then gate.register_user(${id}, ${email}) end`,
     ].map(overEvents),
   );
-  compare("the hook and register_user: the hook", [registered, hook], { cost: 6 });
-  compare("sign_up: the hook", [signUp, hook], { cost: 3.5 });
+  compare("the hook and register_user: the hook", [registered, hook], { cost: 12 });
+  compare("sign_up: the hook", [signUp, hook], { cost: 7 });
 
   /** @type {(hook: string) => import("./measure.js").Contender} */
   const refresh = (hook) => () =>

@@ -225,23 +225,6 @@ mod tests {
         attempt(ADA);
         server_runs(&insert(ADA));
         assert_eq!(reason(ADA), "null");
-        assert_eq!(one("count(*) from gate_internal.held_signups where expires_at is null"), "0");
-    }
-
-    #[pg_test]
-    fn unclaimed_holds_expire_only_where_their_users_would_be_seen() {
-        attach();
-        let lasting = "count(*) filter (where expires_at is null) || '/' || count(*) from gate_internal.held_signups";
-        as_server(|| hook(&event(json!({"email": "a@odd.example"}))));
-        assert_eq!(one(lasting), "0/1");
-        run("select gate.detach_supabase()");
-        hook(&event(json!({"id": ADA, "email": "b@odd.example"})));
-        assert_eq!(one(lasting), "2/2");
-        run("select gate.attach_supabase()");
-        run(
-            "update gate_internal.held_signups set expires_at = expires_at - interval '2 hours'; select gate.purge()",
-        );
-        assert_eq!(one(lasting), "0/0");
     }
 
     #[pg_test]

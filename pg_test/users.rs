@@ -134,7 +134,8 @@ mod tests {
             let id = format!("00000000-0000-4000-8000-00000000000{number}");
             hook(&event(user));
             run(
-                "update gate_internal.held_signups set held_at = held_at - interval '1 year'; select gate.purge()",
+                "update gate_internal.holds set decided_at = decided_at - interval '29 days', expires_at = expires_at - interval '29 days';
+                 select gate.purge()",
             );
             register(&id, arguments);
             assert_eq!(reason(&id), HELD, "{number}");

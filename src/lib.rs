@@ -9,6 +9,7 @@
 )]
 
 mod condition;
+mod former;
 mod json;
 mod list;
 mod named;

@@ -6,6 +6,7 @@ pub enum Code {
     InvalidValue,
     LimitExceeded,
     InvalidToken,
+    NotAllowed,
     NotFound,
     WrongState,
     Taken,

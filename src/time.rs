@@ -12,6 +12,10 @@ impl Time {
     pub const EARLIEST: Self = Self(i64::MIN);
     pub const LATEST: Self = Self(i64::MAX);
 
+    pub fn of(time: std::time::SystemTime) -> Self {
+        Self(DateTime::<Utc>::from(time).timestamp_micros() - YEAR_2000_MICROS)
+    }
+
     pub fn plus(self, seconds: i64) -> Self {
         Self(self.0.saturating_add(seconds.saturating_mul(1_000_000)))
     }

@@ -19,6 +19,6 @@ begin
             'metadata', jsonb_build_object('ip_address', host(attempt.ip)),
             'user', jsonb_build_object('email', attempt.email, 'app_metadata', jsonb_build_object('provider', attempt.provider))));
         update gate_internal.decision_log set decided_at = now() - attempt.hours_ago * interval '1 hour'
-        where contact = attempt.email;
+        where email = attempt.email;
     end loop;
 end $$;

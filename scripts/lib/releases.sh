@@ -1,14 +1,18 @@
 # shellcheck shell=bash
 # Released versions: their update scripts, and their libraries for the tests. Sourced by setup.sh.
 
-# install_upgrades DIRECTORY: copies sql/upgrades there, with the file that each \ir names in its place.
+# Prints an update script, with the file that each \ir names in its place.
+expand_script() {
+    local line
+    while IFS= read -r line; do
+        if [[ $line == '\ir '* ]]; then expand_script "sql/upgrades/${line#'\ir '}"; else printf '%s\n' "$line"; fi
+    done <"$1"
+}
+
+# install_upgrades DIRECTORY
 install_upgrades() {
-    local file line
-    for file in sql/upgrades/*; do
-        while IFS= read -r line; do
-            if [[ $line == '\ir '* ]]; then cat "sql/upgrades/${line#'\ir '}"; else printf '%s\n' "$line"; fi
-        done <"$file" >"$1/${file##*/}"
-    done
+    local file
+    for file in sql/upgrades/*; do expand_script "$file" >"$1/${file##*/}"; done
 }
 
 # Sets RELEASED_LIBRARIES to a folder with VERSION.so for each earlier release, built from its commit.
@@ -28,7 +32,8 @@ build_released_libraries() {
             perl -pi -e "\$_ .= qq(pg$PG_MAJOR = [\"pgrx/pg$PG_MAJOR\"]\\n) if /^\\[features]/" "$source/Cargo.toml"
         (cd "$source" && CARGO_TARGET_DIR=$OLDPWD/target cargo build --locked --lib "${FEATURES[@]}")
         cp "target/debug/libsignup_gate.$([ "$(uname)" = Darwin ] && echo dylib || echo so)" "$folder/$version.so"
-        rm -rf "$source"
+        # Cargo would take it for the present version's, which has the same name.
+        rm -rf "$source" target/debug/libsignup_gate.* target/debug/deps/libsignup_gate.*
     done <sql/released/commits
     # shellcheck disable=SC2034 # for the scripts that source this file
     RELEASED_LIBRARIES=$folder

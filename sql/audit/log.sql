@@ -1,5 +1,5 @@
 create or replace view gate.audit_log as
-select at, actor, action, object, before, after, login from gate_internal.audit_trail order by id;
+select at, actor, action, object, before, after, login from only gate_internal.audit_trail order by id;
 comment on view gate.audit_log is 'Changes to rules, lists, settings, restrictions and keys, oldest first.';
 comment on column gate.audit_log.at is 'When the change was made.';
 comment on column gate.audit_log.actor is 'The role that made it.';

@@ -12,5 +12,6 @@ create table gate_internal.audit_trail (
     transaction_id xid8 not null default pg_current_xact_id()
 );
 create index audit_trail_by_person on gate_internal.audit_trail (about) where about is not null;
+create index audit_trail_by_object on gate_internal.audit_trail (object text_pattern_ops, at);
 comment on table gate_internal.audit_trail is 'The rows of gate.audit_log.';
 comment on sequence gate_internal.audit_trail_id_seq is 'Orders the audit log.';

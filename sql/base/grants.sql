@@ -2,6 +2,8 @@ call gate_internal.hand_over(resets_grants => true);
 
 grant usage on schema gate to public;
 grant execute on function gate.jwks, gate.verify_token, gate.authenticate, gate.uid, gate.user_id to public;
+-- It asks for the right to gate.matching_users itself.
+grant execute on function gate_internal.matching_users to public;
 
 grant execute on function gate.get_user, gate.restrict_user, gate.approve_user, gate.ban_user, gate.revoke_tokens, gate.create_invite, gate.is_held
 to gate_admin, gate_auth;

@@ -5,9 +5,14 @@ declare
     members text;
 begin
     foreach role_name in array array['gate_owner', 'gate_admin', 'gate_auth', 'gate_restricted'] loop
-        if to_regrole(role_name) is null then
-            execute format('create role %I nologin', role_name);
-        end if;
+        begin
+            if to_regrole(role_name) is null then
+                execute format('create role %I nologin', role_name);
+            end if;
+        exception when unique_violation or duplicate_object then
+            -- Another database's install has just made it.
+            null;
+        end;
         members := (
             select string_agg(distinct member::regrole::text, ', ') from pg_auth_members
             where roleid = to_regrole(role_name));

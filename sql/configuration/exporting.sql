@@ -2,12 +2,12 @@ create or replace function gate_internal.rules_json() returns jsonb
 language sql stable
 return (
     select coalesce(jsonb_agg(jsonb_strip_nulls(to_jsonb(rule) - 'id') order by priority desc, id), '[]')
-    from gate.rules as rule);
+    from only gate.rules as rule);
 comment on function gate_internal.rules_json is 'The rules as they are exported, in order.';
 
 create or replace function gate_internal.settings_json() returns jsonb
 language sql stable
-return (select coalesce(jsonb_object_agg(name, value), '{}') from gate_internal.setting_values);
+return (select coalesce(jsonb_object_agg(name, value), '{}') from only gate_internal.setting_values);
 comment on function gate_internal.settings_json is 'The changed settings as they are exported.';
 
 create or replace function gate.export_config() returns jsonb
@@ -16,7 +16,7 @@ language plpgsql security definer set search_path = pg_catalog, pg_temp set time
 set row_security = off as $$
 begin
     -- A snapshot from before the locks would see a table as empty that was truncated and refilled.
-    lock table gate.rules, gate_internal.setting_values, gate_internal.lists, gate_internal.entries in access share mode;
+    lock table only gate.rules, only gate_internal.setting_values, only gate_internal.lists, only gate_internal.entries in access share mode;
     return jsonb_build_object(
         'version', 1,
         'settings', gate_internal.settings_json(),
@@ -24,8 +24,8 @@ begin
         'lists', (
             select jsonb_agg(jsonb_build_object('name', name, 'kind', kind, 'entries', (
                 select coalesce(jsonb_agg(gate_internal.entry_json(entry) order by value), '[]')
-                from gate_internal.entries as entry where list_id = id
+                from only gate_internal.entries as entry where list_id = id
             )) order by name collate "C")
-            from gate_internal.lists));
+            from only gate_internal.lists));
 end $$;
 comment on function gate.export_config is 'The rules, lists and changed settings, in a stable order and without secrets.';

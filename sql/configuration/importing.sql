@@ -7,15 +7,15 @@ language plpgsql as $$
 declare
     target gate_internal.lists;
 begin
-    if not exists (select from gate_internal.lists where name = list ->> 'name') then
+    if not exists (select from only gate_internal.lists where name = list ->> 'name') then
         perform gate.create_list(list ->> 'name', list ->> 'kind');
     end if;
     target := gate_internal.list_named(list ->> 'name');
     if target.kind <> list ->> 'kind' and target.id < 100 then
         raise invalid_parameter_value using message = format('the built-in list "%s" holds domains', target.name);
     end if;
-    update gate_internal.lists set kind = list ->> 'kind' where id = target.id and kind <> list ->> 'kind';
-    delete from gate_internal.entries where list_id = target.id;
+    update only gate_internal.lists set kind = list ->> 'kind' where id = target.id and kind <> list ->> 'kind';
+    delete from only gate_internal.entries where list_id = target.id;
     insert into gate_internal.entries (list_id, specificity, value, expires_at, public_message, internal_message)
     select target.id, normal.specificity, normal.value, (given ->> 'expires_at')::timestamptz,
         given ->> 'public_message', given ->> 'internal_message'
@@ -32,7 +32,7 @@ declare
     rule gate.rules := jsonb_populate_record(null::gate.rules, '{"enabled": true, "http_code": 403}' || jsonb_strip_nulls(given));
 begin
     rule.id := old_id;
-    if rule.id is null or exists (select from gate.rules where priority = rule.priority and id > rule.id) then
+    if rule.id is null or exists (select from only gate.rules where priority = rule.priority and id > rule.id) then
         rule.id := nextval('gate.rules_id_seq');
     end if;
     insert into gate.rules overriding system value values (rule.*);
@@ -53,26 +53,26 @@ declare
     hint text;
 begin
     perform gate_internal.check_config(config);
-    lock table gate.rules in share row exclusive mode;
+    lock table only gate.rules in share row exclusive mode;
     before := jsonb_build_object('settings', gate_internal.settings_json(), 'rules', gate_internal.rules_json());
-    last_audited := (select coalesce(max(id), 0) from gate_internal.audit_trail);
+    last_audited := (select coalesce(max(id), 0) from only gate_internal.audit_trail);
     begin
         if config -> 'settings' <> 'null' then
-            delete from gate_internal.setting_values;
+            delete from only gate_internal.setting_values;
             for part in select * from jsonb_each_text(config -> 'settings') loop
                 path := '$.settings.' || left(part.key, 80);
                 perform gate.configure(part.key, part.value);
             end loop;
         end if;
         if config -> 'rules' <> 'null' then
-            with deleted as (delete from gate.rules returning name, id)
+            with deleted as (delete from only gate.rules returning name, id)
             select jsonb_object_agg(name, id) into old_ids from deleted;
         end if;
         if config -> 'lists' <> 'null' then
             path := '$.lists';
-            perform gate.drop_list(name) from gate_internal.lists
+            perform gate.drop_list(name) from only gate_internal.lists
             where id >= 100 and name not in (select given ->> 'name' from jsonb_array_elements(config -> 'lists') as given);
-            delete from gate_internal.entries where list_id < 100;
+            delete from only gate_internal.entries where list_id < 100;
             for part in select * from jsonb_array_elements(config -> 'lists') with ordinality loop
                 path := format('$.lists[%s]', part.ordinality - 1);
                 perform gate_internal.import_list(part.value);
@@ -91,7 +91,7 @@ begin
             hint = coalesce(nullif(hint, ''), 'gate.export_config() shows the format.');
     end;
     -- The import is one change, so one row takes the place of those of its steps.
-    delete from gate_internal.audit_trail where id > last_audited and transaction_id = pg_current_xact_id();
+    delete from only gate_internal.audit_trail where id > last_audited and transaction_id = pg_current_xact_id();
     perform gate_internal.audit(
         'import', case when config -> 'lists' <> 'null' then 'lists and rules' else 'rules' end, before,
         jsonb_build_object('settings', gate_internal.settings_json(), 'rules', gate_internal.rules_json()));
@@ -106,7 +106,7 @@ create or replace function gate.import_stack_config(config jsonb) returns bigint
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     translated jsonb := gate_internal.translate_stack_config(config);
-    replaced bigint := (select count(*) from gate.rules);
+    replaced bigint := (select count(*) from only gate.rules);
 begin
     perform gate.import_config(jsonb_build_object(
         'rules', translated -> 'rules',

@@ -2,16 +2,16 @@ create or replace function gate_internal.count_key(key text, email text, ip inet
 immutable parallel safe language c as 'MODULE_PATHNAME', 'count_key_wrapper';
 comment on function gate_internal.count_key is 'What sign-ups that share a key have in common.';
 
-create or replace function gate_internal.count_for_condition(condition text) returns void
-strict language c as 'MODULE_PATHNAME', 'count_for_condition_wrapper';
+create or replace function gate_internal.count_for_condition(condition text, former text) returns void
+language c as 'MODULE_PATHNAME', 'count_for_condition_wrapper';
 comment on function gate_internal.count_for_condition is
-    'Counts the sign-ups in the log under the keys that a condition uses.';
+    'Counts the sign-ups in the log under the keys that a condition uses, and a former one did not.';
 
 create or replace function gate_internal.count_for_rule() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
     if not gate_internal.is_restoring_rules() and (new.condition, new.enabled) is distinct from (old.condition, old.enabled) then
-        perform gate_internal.count_for_condition(new.condition);
+        perform gate_internal.count_for_condition(new.condition, case when old.enabled then old.condition end);
     end if;
     return null;
 end $$;

@@ -1,7 +1,7 @@
 create or replace view gate.decisions as
 select id, decided_at, request_id, email, ip, auth_method, coalesce(oauth_provider, '') as oauth_provider,
     outcome, rule_name, internal_message, coalesce(triggered, '{}') as triggered, errors, phone, country_code, user_id
-from gate_internal.decision_log;
+from only gate_internal.decision_log;
 comment on view gate.decisions is 'One row for each real attempt, kept for log_retention.';
 comment on column gate.decisions.id is 'Generated.';
 comment on column gate.decisions.decided_at is 'By the clock.';
@@ -17,10 +17,10 @@ comment on column gate.decisions.triggered is 'The rules that matched up to the 
 comment on column gate.decisions.errors is '[{rule, error}] for rules that failed; null if none did.';
 comment on column gate.decisions.phone is '+ and digits.';
 comment on column gate.decisions.country_code is 'If the caller gave it, or a rule had it looked up.';
-comment on column gate.decisions.user_id is 'As the event gave it; the auth server may give the user another.';
+comment on column gate.decisions.user_id is 'The user who came of it. Until there is one, the id that the event gave.';
 
 create or replace view gate.decision_details as
-select id, decided_at, bot_score, abuse_score, user_metadata, signals from gate_internal.decision_log;
+select id, decided_at, bot_score, abuse_score, user_metadata, signals from only gate_internal.decision_log;
 comment on view gate.decision_details is 'The rest of each attempt in gate.decisions.';
 comment on column gate.decision_details.id is 'The decision''s.';
 comment on column gate.decision_details.decided_at is 'The decision''s; with id, it finds a row quickly.';
@@ -30,16 +30,6 @@ comment on column gate.decision_details.user_metadata is 'Without an invitation'
 comment on column gate.decision_details.signals is 'Null if empty, over 4 KiB or erased.';
 
 create or replace function gate.purge() returns bigint
-language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
-declare
-    cutoff timestamptz := clock_timestamp()
-        - make_interval(secs => extract(epoch from gate_internal.setting('log_retention')::interval));
-    purged bigint;
-begin
-    delete from gate_internal.decision_log where decided_at < cutoff;
-    get diagnostics purged = row_count;
-    delete from gate_internal.signup_counts where decided_at < cutoff;
-    delete from gate_internal.held_signups where expires_at < clock_timestamp();
-    return purged;
-end $$;
+security definer set search_path = pg_catalog, pg_temp
+language c as 'MODULE_PATHNAME', 'purge_wrapper';
 comment on function gate.purge is 'Deletes all decisions older than log_retention, and returns how many. Sign-ups do this bit by bit.';

@@ -6,8 +6,9 @@ create table gate_internal.decision_log (
     -- Whether recentSignups counts it.
     is_counted boolean not null,
     request_id uuid,
+    -- Its owner. Until a user has claimed it, the id that the event gave.
     user_id uuid,
-    -- What the row is found by: the email, else the phone, the provider's id or the user's id.
+    -- Until then, what a retry is known by: the email, else the phone, the provider's id or an id.
     contact text collate "C",
     email text,
     ip inet,
@@ -31,9 +32,10 @@ create table gate_internal.decision_log (
     signals jsonb,
     signals_omitted boolean,
     has_invite boolean,
+    -- When what it counts for last changed.
+    revised_at timestamptz,
     primary key (decided_at, id)
 ) with (autovacuum_vacuum_scale_factor = 0.02);
-create index decision_log_by_contact on gate_internal.decision_log (contact, is_counted);
 -- By a hash, as an index row cannot hold the ids of a thousand rules.
 create index decision_log_by_triggered on gate_internal.decision_log (hash_array_extended(triggered_ids, 0), decided_at)
 where triggered_ids is not null;
@@ -46,8 +48,4 @@ create table gate_internal.signup_counts (
     decision_id bigint,
     primary key (key, decided_at, decision_id)
 );
-create index signup_counts_by_decision on gate_internal.signup_counts (decision_id);
 comment on table gate_internal.signup_counts is 'Admitted sign-ups, under each key that an enabled rule counts by.';
-
-create table gate_internal.recounts (id uuid primary key default gen_random_uuid(), key text not null);
-comment on table gate_internal.recounts is 'Always empty. Dumps of 0.1.0 name it.';

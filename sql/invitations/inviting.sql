@@ -1,14 +1,15 @@
 create or replace view gate.invites as
 select id, note, email, uses,
-    coalesce((select max(number) from gate_internal.invite_uses where invite_id = id), 0) as used,
+    coalesce((select max(number) from only gate_internal.invite_uses where invite_id = id), 0)
+        - (select count(*) from only gate_internal.invite_uses where invite_id = id and reserved_until <= statement_timestamp())::integer as used,
     expires_at, created_at, revoked_at
-from gate_internal.invites order by id;
+from only gate_internal.invites order by id;
 comment on view gate.invites is 'Every invitation. Their codes are not stored.';
 comment on column gate.invites.id is 'For gate.revoke_invite().';
 comment on column gate.invites.note is 'For admins.';
 comment on column gate.invites.email is 'The one mailbox that it is for; null if any, or erased with its user.';
 comment on column gate.invites.uses is 'How many people it admits.';
-comment on column gate.invites.used is 'How many it has admitted.';
+comment on column gate.invites.used is 'How many it has admitted, or is admitting now.';
 comment on column gate.invites.expires_at is 'Null for never.';
 comment on column gate.invites.created_at is 'When it was made.';
 comment on column gate.invites.revoked_at is 'Null unless it was revoked.';
@@ -48,10 +49,10 @@ comment on function gate.create_invite is 'Makes an invitation, and returns its 
 create or replace function gate.revoke_invite(id bigint) returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-    update gate_internal.invites set revoked_at = clock_timestamp() where invites.id = revoke_invite.id and revoked_at is null;
+    update only gate_internal.invites set revoked_at = clock_timestamp() where invites.id = revoke_invite.id and revoked_at is null;
     if found then
         perform gate_internal.audit('revoke', 'invite ' || id, null, null);
-    elsif not exists (select from gate_internal.invites where invites.id = revoke_invite.id) then
+    elsif not exists (select from only gate_internal.invites where invites.id = revoke_invite.id) then
         raise no_data_found using message = format('invitation %s does not exist', coalesce(id::text, 'null')), hint = 'See gate.invites.';
     end if;
 end $$;

@@ -10,7 +10,6 @@ create table gate_internal.invites (
     created_at timestamptz not null default clock_timestamp(),
     revoked_at timestamptz
 );
-create index invites_by_email on gate_internal.invites (email) where email is not null;
 comment on table gate_internal.invites is 'The rows of gate.invites.';
 comment on sequence gate_internal.invites_id_seq is 'The ids of invitations.';
 
@@ -21,8 +20,12 @@ create table gate_internal.invite_uses (
     -- A keyed hash of the contact, by which a retry is known.
     person bytea,
     user_id uuid,
+    -- An attempt's, until its user has it. Once the time has passed, it is free again.
+    attempt_id bigint,
+    reserved_until timestamptz,
+    used_at timestamptz,
     primary key (invite_id, number)
 );
 create index invite_uses_by_person on gate_internal.invite_uses (person);
 create index invite_uses_by_user on gate_internal.invite_uses (user_id);
-comment on table gate_internal.invite_uses is 'The uses that have been spent.';
+comment on table gate_internal.invite_uses is 'The uses that are reserved or spent.';

@@ -10,8 +10,8 @@ declare
     added bigint;
 begin
     -- Unlike TRUNCATE, this lets sign-ups read the old ranges meanwhile.
-    lock table gate_internal.ip_countries in exclusive mode;
-    delete from gate_internal.ip_countries;
+    lock table only gate_internal.ip_countries in exclusive mode;
+    delete from only gate_internal.ip_countries;
     get diagnostics removed = row_count;
     insert into gate_internal.ip_countries
     select first_ip::inet, last_ip::inet, country from gate_internal.read_country_files(contents);

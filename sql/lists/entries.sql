@@ -1,6 +1,6 @@
 create or replace view gate.list_entries as
 select name as list, value, public_message, internal_message, expires_at
-from gate_internal.entries join gate_internal.lists on id = list_id;
+from only gate_internal.entries join only gate_internal.lists on id = list_id;
 comment on view gate.list_entries is 'The entries of every list, expired ones too.';
 comment on column gate.list_entries.list is 'The list''s name.';
 comment on column gate.list_entries.value is 'Normalised.';
@@ -37,7 +37,7 @@ declare
 begin
     select target.id, normal.specificity, normal.value, expires_at, public_message, internal_message, null into added
     from gate_internal.entry(target.kind, list_add.value, is_new => true) as normal;
-    select * into replaced from gate_internal.entries as entry
+    select * into replaced from only gate_internal.entries as entry
     where (entry.list_id, entry.specificity, entry.value) = (added.list_id, added.specificity, added.value);
     insert into gate_internal.entries
     values (added.list_id, added.specificity, added.value, added.expires_at, added.public_message, added.internal_message)
@@ -57,17 +57,11 @@ declare
     removed gate_internal.entries;
 begin
     select * into normal from gate_internal.entry(target.kind, list_remove.value, is_new => false);
-    -- An entry of 0.1.0 may be spelt otherwise, and then has an alias or is a NAT64 address.
-    for removed in
-        delete from gate_internal.entries as entry
-        where entry.list_id = target.id and (
-            (entry.specificity, entry.value) = (normal.specificity, normal.value)
-            or entry.alias = coalesce(gate_internal.entry_alias(normal.value), normal.value) and normalize(entry.value) = normal.value
-            or (entry.specificity, entry.value) = (normal.specificity + 352, list_remove.value))
-        returning *
-    loop
+    delete from only gate_internal.entries as entry
+    where (entry.list_id, entry.specificity, entry.value) = (target.id, normal.specificity, normal.value) returning * into removed;
+    if found then
         perform gate_internal.audit('remove', 'list ' || list, gate_internal.entry_json(removed), null, removed.value);
-    end loop;
+    end if;
     return found;
 end $$;
 comment on function gate.list_remove is 'Removes an entry. Returns whether it was there.';
@@ -83,9 +77,9 @@ declare
     added bigint;
 begin
     -- Imports into one list take turns.
-    perform from gate_internal.lists where id = target.id for no key update;
+    perform from only gate_internal.lists where id = target.id for no key update;
     if replace then
-        delete from gate_internal.entries where list_id = target.id;
+        delete from only gate_internal.entries where list_id = target.id;
         get diagnostics removed = row_count;
     end if;
     insert into gate_internal.entries as entry (list_id, specificity, value)

@@ -1,6 +1,6 @@
 create or replace view gate.lists as
-select name, kind, (select count(*) from gate_internal.entries where list_id = id) as entries
-from gate_internal.lists order by name collate "C";
+select name, kind, (select count(*) from only gate_internal.entries where list_id = id) as entries
+from only gate_internal.lists order by name collate "C";
 comment on view gate.lists is 'Every list, with its kind and number of entries.';
 comment on column gate.lists.name is 'As in lists.NAME.';
 comment on column gate.lists.kind is 'domain, network, email, phone or text.';
@@ -15,7 +15,7 @@ language plpgsql as $$
 declare
     found_list gate_internal.lists;
 begin
-    select * into found_list from gate_internal.lists where name = list for key share;
+    select * into found_list from only gate_internal.lists where name = list for key share;
     if not found then
         raise invalid_parameter_value using
             message = format('unknown list "%s"', left(list, 80)),
@@ -59,7 +59,7 @@ begin
             message = format('list "%s" is built in', name), hint = 'Remove entries with gate.list_remove().';
     end if;
     -- Waits for rules that are being saved.
-    perform from gate_internal.lists where id = dropped.id for update;
+    perform from only gate_internal.lists where id = dropped.id for update;
     users := gate_internal.rules_using(dropped.id);
     if users <> '{}' then
         raise dependent_objects_still_exist using
@@ -67,9 +67,9 @@ begin
             detail = format('Rules that use it: %s.', array_to_string(users, ', ')),
             hint = 'Change or delete those rules first.';
     end if;
-    delete from gate_internal.entries where list_id = dropped.id;
+    delete from only gate_internal.entries where list_id = dropped.id;
     get diagnostics entries = row_count;
-    delete from gate_internal.lists where id = dropped.id;
+    delete from only gate_internal.lists where id = dropped.id;
     perform gate_internal.audit(
         'drop', 'list ' || name, jsonb_build_object('kind', dropped.kind, 'entries', entries), null);
 end $$;

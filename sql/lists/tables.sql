@@ -20,7 +20,6 @@ create table gate_internal.entries (
     primary key (list_id, specificity, value)
 );
 comment on table gate_internal.entries is 'The rows of gate.list_entries.';
-call gate_internal.watch('gate_internal.entries', 'entries');
 
 create table gate_internal.ip_countries (
     first_ip inet primary key,

@@ -7,7 +7,7 @@ comment on function gate_internal.refusal is 'An error as a result.';
 create or replace function gate_internal.last_import() returns jsonb
 language sql
 return (
-    select '{"skipped": 0}' || after from gate_internal.audit_trail
+    select '{"skipped": 0}' || after from only gate_internal.audit_trail
     where transaction_id = pg_current_xact_id() order by id desc limit 1);
 comment on function gate_internal.last_import is 'What the import that has just ended added, removed and skipped.';
 

@@ -5,7 +5,7 @@ comment on function gate_internal.check_condition is 'Returns a sound condition;
 create or replace function gate_internal.check_rule_count() returns void
 language plpgsql as $$
 begin
-    if (select count(*) from gate.rules) > 10000 then
+    if (select count(*) from only gate.rules) > 10000 then
         raise program_limit_exceeded using
             message = 'there can be at most 10000 rules',
             hint = 'Keep long sets of values in a list: see gate.create_list().';
@@ -78,7 +78,7 @@ begin
     end if;
     perform gate_internal.check_rule_parts(new, old);
     if new.priority is null then
-        new.priority := (select greatest(coalesce(min(priority) - 10::bigint, 0), -2147483648) from gate.rules);
+        new.priority := (select greatest(coalesce(min(priority) - 10::bigint, 0), -2147483648) from only gate.rules);
     end if;
     -- Now and then, so that a huge insert fails early.
     if new.id % 500 = 0 then

@@ -13,24 +13,24 @@ begin
             message = 'name a rule, and one other rule as either before or after',
             hint = 'For example: gate.move_rule(''Staff'', before => ''Block others'')';
     end if;
-    lock table gate.rules in share row exclusive mode;
-    names := array(select rule.name from gate.rules as rule order by priority desc, id);
+    lock table only gate.rules in share row exclusive mode;
+    names := array(select rule.name from only gate.rules as rule order by priority desc, id);
     missing := (select wanted from unnest(array[name, neighbour]) as wanted where wanted <> all (names) limit 1);
     if missing is not null then
         raise no_data_found using
             message = format('rule "%s" does not exist', left(missing, 200)),
-            hint = 'The rules are listed by: select name from gate.rules;';
+            hint = 'The rules are listed by: select name from only gate.rules;';
     end if;
     names := array_remove(names, name);
     place := array_position(names, neighbour) + (after is not null)::integer;
-    above := (select priority from gate.rules as rule where rule.name = names[place - 1]);
-    below := (select priority from gate.rules as rule where rule.name = names[place]);
+    above := (select priority from only gate.rules as rule where rule.name = names[place - 1]);
+    below := (select priority from only gate.rules as rule where rule.name = names[place]);
     above := coalesce(above, least(below + 20, 2147483647));
     below := coalesce(below, greatest(above - 20, -2147483648));
     if above - below >= 2 then
-        update gate.rules as rule set priority = (above + below) / 2 where rule.name = move_rule.name;
+        update only gate.rules as rule set priority = (above + below) / 2 where rule.name = move_rule.name;
     else
-        update gate.rules as rule set priority = 10 * (cardinality(names) + 2 - position)
+        update only gate.rules as rule set priority = 10 * (cardinality(names) + 2 - position)
         from unnest(names[:place - 1] || move_rule.name || names[place:]) with ordinality as wanted (name, position)
         where wanted.name = rule.name;
     end if;

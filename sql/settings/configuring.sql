@@ -1,6 +1,6 @@
 create or replace view gate.settings as
 select name, coalesce(value, default_value) as value, default_value, description
-from gate_internal.setting_definitions left join gate_internal.setting_values using (name)
+from only gate_internal.setting_definitions left join only gate_internal.setting_values using (name)
 order by position;
 comment on view gate.settings is 'Every setting, with its value. Change one with gate.configure().';
 comment on column gate.settings.name is 'What gate.configure() takes.';
@@ -63,14 +63,14 @@ declare
     definition gate_internal.setting_definitions;
     old_value text := gate_internal.setting(name);
 begin
-    select * into definition from gate_internal.setting_definitions as known where known.name = configure.name;
+    select * into definition from only gate_internal.setting_definitions as known where known.name = configure.name;
     if not found then
         raise invalid_parameter_value using
             message = format('unknown setting "%s"', left(name, 80)),
             hint = 'The settings are listed by: select * from gate.settings;';
     end if;
     if value is null then
-        delete from gate_internal.setting_values as chosen where chosen.name = configure.name;
+        delete from only gate_internal.setting_values as chosen where chosen.name = configure.name;
     else
         value := gate_internal.checked_setting(definition, value);
         insert into gate_internal.setting_values values (name, value)

@@ -1,4 +1,4 @@
-delete from gate_internal.setting_definitions;
+delete from only gate_internal.setting_definitions;
 insert into gate_internal.setting_definitions select row_number() over (), * from (values
 ('default_action', 'choice', '{allow,reject,restrict}'::text[], 'allow', 'The outcome when no rule decides.'),
 ('default_message', 'text', null, 'Your sign up was rejected by an administrator''s sign-up rule.',

@@ -1,25 +1,12 @@
 create or replace function gate_internal.follow_supabase_user() returns trigger
 language c as 'MODULE_PATHNAME', 'follow_supabase_user_wrapper';
-comment on function gate_internal.follow_supabase_user is 'Trigger: passes the changes of auth.users that matter to follow_supabase_change.';
-
-create or replace function gate_internal.follow_supabase_change() returns trigger
-security definer set search_path = pg_catalog, pg_temp
-language c as 'MODULE_PATHNAME', 'follow_supabase_change_wrapper';
-comment on function gate_internal.follow_supabase_change is 'Keeps gate.users in step with auth.users, and judges its changes.';
+comment on function gate_internal.follow_supabase_user is 'Trigger: keeps gate.users in step with auth.users, and judges its changes.';
 
 create or replace function gate_internal.adopt_supabase_users() returns boolean
 security definer set search_path = pg_catalog, pg_temp
 language c as 'MODULE_PATHNAME', 'adopt_supabase_users_wrapper';
 comment on function gate_internal.adopt_supabase_users is
     'Brings gate.users in step with auth.users, without the rules. True if it locked that table for the triggers.';
-
-create or replace function gate_internal.expire_unclaimed_holds() returns void
-language sql
-begin atomic
-    update gate_internal.held_signups set expires_at = clock_timestamp() + interval '1 hour'
-    where id in (select id from gate_internal.held_signups where expires_at is null for update skip locked);
-end;
-comment on function gate_internal.expire_unclaimed_holds is 'For when all users are adopted: no user came of the holds that are left.';
 
 create or replace function gate.attach_supabase() returns setof text
 language plpgsql set search_path = pg_catalog, pg_temp as $$
@@ -45,7 +32,6 @@ begin
         create or replace trigger signup_gate_truncate before truncate on auth.users
         execute function gate_internal.follow_supabase_user();
     end if;
-    perform gate_internal.expire_unclaimed_holds();
     perform gate_internal.audit('attach', 'supabase', null, null);
     return query values
         ('# Give Supabase Auth these settings, and restart it:'),
@@ -71,9 +57,6 @@ begin
     if to_regrole('authenticator') is not null and pg_has_role('authenticator'::name, 'gate_restricted', 'member') then
         revoke gate_restricted from authenticator;
     end if;
-    -- From now on their users may come unseen.
-    update gate_internal.held_signups set expires_at = null
-    where verdict ->> 'outcome' <> 'allow' and guessed_at is null and expires_at > clock_timestamp() + interval '2 minutes';
     perform gate_internal.audit('detach', 'supabase', null, null);
 end $$;
 comment on function gate.detach_supabase is 'For a superuser: undoes attach_supabase, keeping gate.users. Turn the server''s hooks off first.';

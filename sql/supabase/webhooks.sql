@@ -11,8 +11,8 @@ language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     decoded bytea[] := gate_internal.parse_webhook_secrets(secrets);
 begin
-    lock table gate_internal.webhook_secrets in exclusive mode;
-    delete from gate_internal.webhook_secrets;
+    lock table only gate_internal.webhook_secrets in exclusive mode;
+    delete from only gate_internal.webhook_secrets;
     insert into gate_internal.webhook_secrets
     select position, secret from unnest(decoded) with ordinality as given (secret, position);
     perform gate_internal.audit(
@@ -39,7 +39,7 @@ begin
         exit serve when octet_length(body) > 4 * 1024 * 1024;
 
         request := gate_internal.authenticate_webhook(
-            coalesce(body, ''), coalesce(headers, '{}'), array(select secret from gate_internal.webhook_secrets));
+            coalesce(body, ''), coalesce(headers, '{}'), array(select secret from only gate_internal.webhook_secrets));
         status := 401;
         refusal := request ->> 'refusal';
         exit serve when refusal is not null;

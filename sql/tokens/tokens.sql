@@ -4,7 +4,7 @@ begin atomic
     select gate_internal.audit(
         action, 'key ' || kid, null,
         jsonb_build_object('class', class, 'signs_from', signs_from, 'is_encrypted', is_encrypted))
-    from gate.signing_keys where kid = key_id;
+    from only gate.signing_keys where kid = key_id;
 end;
 comment on function gate_internal.audit_key is 'Audits a change to a key, without the key.';
 

@@ -1,28 +1,31 @@
 create or replace view gate_internal.past_attempts as
 select decided_at as at, user_id, is_counted, email, phone, ip, auth_method, oauth_provider, country_code,
     bot_score, abuse_score, is_duplicate, user_metadata, metadata_omitted, signals, signals_omitted, has_invite
-from gate_internal.decision_log where auth_method is not null;
+from only gate_internal.decision_log where auth_method is not null;
 comment on view gate_internal.past_attempts is 'What gate.backtest replays.';
 
 create or replace view gate_internal.past_signups as
 select created_at as at, id as user_id, true as is_counted, email, phone, (signup ->> 'ip')::inet as ip,
     -- Null unless the whole sign-up is on record.
-    case when signup ? 'contact' then signup ->> 'auth_method' end as auth_method,
+    case when signup ? 'risk_scores' then signup ->> 'auth_method' end as auth_method,
     signup ->> 'oauth_provider' as oauth_provider, signup ->> 'country_code' as country_code,
     (signup #>> '{risk_scores,bot}')::smallint as bot_score,
     (signup #>> '{risk_scores,free_trial_abuse}')::smallint as abuse_score,
     null::boolean as is_duplicate, signup -> 'user_metadata' as user_metadata,
     signup -> 'user_metadata' = 'null' as metadata_omitted,
     signup -> 'signals' as signals, signup -> 'signals' = 'null' as signals_omitted,
-    exists (select from gate_internal.invite_uses where user_id = users.id) as has_invite
-from gate.users;
+    exists (select from only gate_internal.invite_uses where user_id = users.id offset 0) as has_invite
+from only gate.users;
 comment on view gate_internal.past_signups is 'What gate.matching_users replays.';
 
 create or replace view gate_internal.last_changes as
-with changes as (select object, max(at) as at from gate_internal.audit_trail group by object)
-select id, max(at) as at from gate_internal.lists join changes on object in ('list ' || name, 'lists and rules') group by id
-union all
-select 0, at from changes where object = 'ip countries';
+select id, at from (
+    select id, array['list ' || name, 'lists and rules'] from only gate_internal.lists
+    union all select 0, '{ip countries}'
+) as changed (id, objects), lateral (
+    select max(latest.at) as at from unnest(objects) as name, lateral (
+        select at from only gate_internal.audit_trail where object = name order by at desc limit 1) as latest
+) as last where at is not null;
 comment on view gate_internal.last_changes is 'When each list last changed. Id 0 is the IP-to-country table.';
 
 create or replace function gate.backtest(
@@ -38,9 +41,16 @@ stable security definer set search_path = pg_catalog, pg_temp set jit = off
 language c as 'MODULE_PATHNAME', 'backtest_edit_wrapper';
 comment on function gate.backtest_edit is 'The same, with one of the rules changed and enabled.';
 
+create or replace function gate_internal.matching_users(condition text) returns table (id uuid, email text, created_at timestamptz)
+stable language c as 'MODULE_PATHNAME', 'matching_users_wrapper';
+comment on function gate_internal.matching_users is 'The body of gate.matching_users, for those who may call that.';
+
+-- Postgres runs a function in FROM to its end. This one is inlined, and so stops with its caller.
 create or replace function gate.matching_users(condition text) returns table (id uuid, email text, created_at timestamptz)
-stable security definer set search_path = pg_catalog, pg_temp set jit = off
-language c as 'MODULE_PATHNAME', 'matching_users_wrapper';
+language sql stable
+begin atomic
+    select (found).id, (found).email, (found).created_at from (select gate_internal.matching_users(condition)) as each (found);
+end;
 comment on function gate.matching_users is 'The users who match a condition, by their sign-up''s details and present email.';
 
 create or replace function gate.lint() returns table (rule_name text, severity text, problem text, hint text)

@@ -15,7 +15,7 @@ begin
     return query
     with alike as materialized (
         select date_bin(bucket, decided_at, '2001-01-01 UTC') as slot, rule_id, triggered_ids, error_ids, count(*) as attempts
-        from gate_internal.decision_log
+        from only gate_internal.decision_log
         where decided_at >= start and (triggered_ids is not null or error_ids is not null)
         group by 1, 2, 3, 4
     )
@@ -23,7 +23,7 @@ begin
         coalesce(sum(attempts) filter (where id = any (triggered_ids)), 0)::bigint,
         coalesce(sum(attempts) filter (where id = rule_id), 0)::bigint,
         coalesce(sum(attempts) filter (where id = any (error_ids)), 0)::bigint
-    from alike cross join unnest(triggered_ids || error_ids) as involved (id) join gate.rules using (id)
+    from alike cross join unnest(triggered_ids || error_ids) as involved (id) join only gate.rules using (id)
     group by slot, id, name, priority
     order by slot, priority desc, id;
 end $$;
@@ -33,11 +33,11 @@ create or replace view gate.rule_stats as
 with recursive
 -- Skips through the index, with one probe for each set of rules that were triggered together.
 together (hash, ids, last_at) as (
-    (select hash_array_extended(triggered_ids, 0), triggered_ids, decided_at from gate_internal.decision_log
+    (select hash_array_extended(triggered_ids, 0), triggered_ids, decided_at from only gate_internal.decision_log
         where triggered_ids is not null order by 1 desc, 3 desc limit 1)
     union all
     select next.* from together, lateral (
-        select hash_array_extended(triggered_ids, 0), triggered_ids, decided_at from gate_internal.decision_log
+        select hash_array_extended(triggered_ids, 0), triggered_ids, decided_at from only gate_internal.decision_log
         where triggered_ids is not null and hash_array_extended(triggered_ids, 0) < together.hash
         order by 1 desc, 3 desc limit 1) as next
 ),
@@ -62,7 +62,7 @@ select name, action, enabled,
         substr('▁▂▃▄▅▆▇█', 1 + coalesce(ceil(7 * (by_hour ->> hours_ago::text)::numeric / nullif(peak, 0)), 0)::integer, 1),
         '' order by hours_ago desc)
     from generate_series(0, 47) as hours_ago) as sparkline
-from gate.rules left join latest using (id) left join totals on rule_name = name
+from only gate.rules left join latest using (id) left join totals on rule_name = name
 order by priority desc, id;
 comment on view gate.rule_stats is 'Each rule in order, with its last 48 hours. The sparkline has a character an hour, newest last.';
 comment on column gate.rule_stats.name is 'The rule''s name.';

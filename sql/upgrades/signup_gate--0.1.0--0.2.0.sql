@@ -1805,7 +1805,9 @@ do $$
 declare
     affected record;
 begin
-    if (select count(*) from pg_trigger where tgfoid = 'gate_internal.follow_supabase_user'::regproc) = 2 then
+    if (select count(*) from pg_trigger where tgfoid = 'gate_internal.follow_supabase_user'::regproc) = 2
+        and current_setting('gate.update_goes_on', true) is distinct from 'on'
+    then
         perform gate_internal.adopt_supabase_users(), gate_internal.expire_unclaimed_holds();
     end if;
     -- A DBA's own indexes, checks and defaults on these tables are now worked out by their new owner.

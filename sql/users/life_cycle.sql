@@ -10,7 +10,7 @@ comment on function gate.sign_up is 'Decides, logs and creates the user. Returns
 
 create or replace function gate.register_user(
     id uuid, email text default null, phone text default null,
-    is_anonymous boolean default false, email_verified boolean default false
+    is_anonymous boolean default false, email_verified boolean default false, request_id uuid default null
 ) returns void
 security definer set search_path = pg_catalog, pg_temp
 language c as 'MODULE_PATHNAME', 'register_user_wrapper';

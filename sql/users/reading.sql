@@ -16,6 +16,7 @@ comment on column gate.users.banned_at is 'When the user was turned down for goo
 comment on column gate.users.suspended_until is 'The end of the auth server''s own ban.';
 comment on column gate.users.tokens_revoked_at is 'Tokens from before this are refused.';
 comment on column gate.users.restricted_by_default is 'Whether only default_action restricts the user, so that an invitation can lift it.';
+comment on column gate.users.own_contacts is 'What they signed up with or have proven, each with whether it is proven; null if just the present ones.';
 comment on column gate.users.reported_at is 'When a hosted database sent its latest report on the user.';
 
 create or replace function gate.get_user(id uuid, include_restricted boolean default null, include_anonymous boolean default false)

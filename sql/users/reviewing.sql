@@ -1,6 +1,6 @@
 create or replace view gate.review_queue as
 select id, email, restricted_at, rule_name, internal_message
-from gate.users where restricted_at is not null and banned_at is null order by restricted_at, id;
+from only gate.users where restricted_at is not null and banned_at is null order by restricted_at, id;
 comment on view gate.review_queue is 'Users restricted by a rule or by hand, and not banned, oldest first.';
 comment on column gate.review_queue.id is 'For gate.approve_user().';
 comment on column gate.review_queue.email is 'Null if none.';
@@ -9,9 +9,11 @@ comment on column gate.review_queue.rule_name is 'Null if restricted by hand or 
 comment on column gate.review_queue.internal_message is 'For the reviewer.';
 
 create or replace view gate.bans as
-select id as user_id, banned_at, internal_message from gate.users where restricted_at is not null and banned_at is not null
-union all
-select id, banned_at, null from gate_internal.deleted_users where banned_at is not null
+select * from (
+    select id as user_id, banned_at, internal_message from only gate.users
+    union all
+    select id, banned_at, null from only gate_internal.deleted_users
+) as anyone where banned_at is not null
 order by banned_at, user_id;
 comment on view gate.bans is 'Banned users, deleted ones too, oldest first.';
 comment on column gate.bans.user_id is 'The user may be gone.';

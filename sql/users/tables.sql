@@ -16,18 +16,8 @@ create table gate.users (
     suspended_until timestamptz,
     tokens_revoked_at timestamptz,
     reported_at timestamptz,
-    restricted_by_default boolean
+    restricted_by_default boolean,
+    own_contacts jsonb
 );
 create index users_by_canonical_email on gate.users (canonical_email);
 create unique index users_email_is_taken on gate.users (email) where owns_email;
-create index users_in_review on gate.users (restricted_at) where restricted_at is not null;
-
--- Apart from the log, which may be off or purged before the user is registered.
-create table gate_internal.held_signups (
-    id bigint generated always as identity primary key,
-    held_at timestamptz not null default clock_timestamp(),
-    event_user_id uuid,
-    subject text,
-    verdict jsonb not null,
-    guessed_at timestamptz
-);

@@ -3,7 +3,6 @@
 pub mod builder;
 mod check;
 mod eval;
-mod former;
 pub mod guard;
 pub mod implication;
 mod limits;

@@ -117,7 +117,7 @@ fn wrong_entry(variable: Variable, list: List, entries: Entries<'_>) -> Option<P
         && matches!(variable.spelling(), Some(Spelling::Phone | Spelling::Country | Spelling::Ip));
     let mut values = is_strict.then(|| entries(list))?.into_iter();
     values.find_map(|value| {
-        let hint = whole_value_hint(variable, &phone::respelled(&in_case(variable, &value)))?;
+        let hint = whole_value_hint(variable, &phone::tidied(&in_case(variable, &value)))?;
         let advice =
             if variable == Variable::Phone { " Or use a list of kind \"phone\"." } else { "" };
         let message = format!(

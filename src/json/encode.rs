@@ -144,10 +144,6 @@ impl Document {
         self.json().as_object().unwrap_or_default()
     }
 
-    pub fn as_jsonb(&self) -> &[u8] {
-        &self.0
-    }
-
     pub fn into_jsonb(self) -> Vec<u8> {
         self.0
     }

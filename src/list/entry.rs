@@ -54,13 +54,12 @@ impl List {
 
     /// Whether an entry that is spelt otherwise could match `key`, by its alias.
     pub fn may_have_alias_for(self, key: &str) -> bool {
-        matches!(self.kind, Kind::Email | Kind::Text)
-            && (self.by_mailbox || !key.is_ascii() || key.starts_with('+'))
+        matches!(self.kind, Kind::Email | Kind::Text) && (self.by_mailbox || key.starts_with('+'))
     }
 
     /// For an entry that has the same alias as `key`.
     pub fn matches_by_alias(self, entry: &str, key: &str) -> bool {
-        self.by_mailbox || phone::respelled(&email::respelled(entry)) == key
+        self.by_mailbox || phone::tidied(entry) == key
     }
 }
 
@@ -68,7 +67,7 @@ impl List {
 pub fn alias_of(value: &str) -> Option<String> {
     let alias = match value.contains('@').then(|| email::spell(value)) {
         Some(Ok(address)) => mailbox::canonical(&address),
-        _ => phone::respelled(&email::respelled(value)),
+        _ => phone::tidied(value),
     };
     (alias != value).then_some(alias)
 }
@@ -97,23 +96,8 @@ impl Kind {
                 Err(Problem::limit(format!("a text entry is at most {MAX_TEXT_BYTES} bytes long")))
             }
             Self::Text if raw.contains(char::is_control) => Err(refuse("one line of text")),
-            Self::Text => Ok(exact(email::respelled(&raw.to_lowercase()).into_owned())),
+            Self::Text => Ok(exact(email::composed(&raw.to_lowercase()).into_owned())),
         }
-    }
-
-    /// As `entry`, but it also takes what an earlier release stored, and may have exported.
-    pub fn stored_entry(self, raw: &str) -> Result<Entry> {
-        self.entry(raw).or_else(|problem| match email::spell(raw) {
-            Ok(value)
-                if self == Self::Email
-                    && value == raw
-                    && !raw.is_empty()
-                    && !raw.starts_with("*@") =>
-            {
-                Ok(Entry { specificity: 0, value })
-            }
-            _ => Err(problem),
-        })
     }
 
     /// Calls `probe` with each entry that would match `value`, in the order of `specificities`,
@@ -126,9 +110,8 @@ impl Kind {
     ) -> Option<T> {
         let mut specificities = specificities.iter().copied();
         match self {
-            Self::Email | Self::Text => {
-                probe(specificities.next()?, &self.stored_entry(value).ok()?.value)
-            }
+            Self::Email => probe(specificities.next()?, &email::spell(value).ok()?),
+            Self::Text => probe(specificities.next()?, &self.entry(value).ok()?.value),
             Self::Phone => {
                 let number = phone::normalise(value).ok()?;
                 specificities.find_map(|wanted| match wanted {
@@ -197,10 +180,6 @@ pub fn network_around(address: IpAddr, specificity: i16) -> Option<IpNetwork> {
     match (address, u8::try_from(specificity - IPV6)) {
         (IpAddr::V4(_), Err(_)) => network::enclosing(address, u8::try_from(specificity).ok()?),
         (IpAddr::V6(_), Ok(prefix)) => network::enclosing(address, prefix),
-        // Release 0.1.0 stored NAT64's addresses as they were written.
-        (IpAddr::V4(v4), Ok(prefix @ 97..)) => {
-            network::enclosing(network::through_nat64(v4), prefix)
-        }
         _ => None,
     }
 }

@@ -3,96 +3,102 @@
 use std::cell::{Cell, OnceCell};
 use std::net::IpAddr;
 
-use super::life_cycle::inviting;
-use super::store::log::{self, Filed};
 use super::store::rules::Configuration;
-use super::store::{bans, counts, holds, invitations, lists, users};
+use super::store::{bans, counts, holds, invitations, invite_uses, lists, log, users};
 use super::sys::{backend, lock};
 use crate::condition::{Count, Facts};
 use crate::list::{List, Match};
 use crate::signup::{Attempt, CountKey, Event, INVITE_CODE};
 use crate::time::Time;
-use crate::user::User;
-use crate::user::invitation::Pass;
+use crate::user::admission::Logged;
+use crate::user::invitation::{Invitation, Pass};
+use crate::user::{Contacts, User};
+
+/// Whose attempt it is.
+#[derive(Clone, Copy, Default)]
+pub struct Person<'a> {
+    /// `None` for someone who is signing up.
+    pub user: Option<&'a User>,
+    /// One whose code they gave earlier.
+    pub invitation: Option<i64>,
+}
 
 pub struct LiveFacts<'a> {
     configuration: &'a Configuration,
     event: &'a Event<'a>,
-    /// `None` for someone who is signing up.
-    user: Option<&'a User>,
+    person: Person<'a>,
     takes_locks: bool,
-    /// `None` before the first turn.
-    turns_taken: Cell<Option<usize>>,
+    turns_taken: Cell<usize>,
     pass: OnceCell<Pass>,
-    retried: OnceCell<Vec<Filed>>,
+    retried: OnceCell<Vec<Logged>>,
 }
 
 impl<'a> LiveFacts<'a> {
     pub fn new(
         configuration: &'a Configuration,
         event: &'a Event<'a>,
-        user: Option<&'a User>,
+        person: Person<'a>,
         takes_locks: bool,
     ) -> Self {
         let (turns_taken, pass, retried) = Default::default();
-        Self { configuration, event, user, takes_locks, turns_taken, pass, retried }
+        Self { configuration, event, person, takes_locks, turns_taken, pass, retried }
     }
 
     /// This person's earlier sign-ups that made no user. This one takes their place.
-    pub fn retried(&self) -> &[Filed] {
+    pub fn retried(&self) -> &[Logged] {
         self.retried.get_or_init(|| {
-            let contact = self.event.contact().filter(|_| self.user.is_none());
-            let mut earlier = contact.map(|contact| log::unclaimed(&contact)).unwrap_or_default();
-            let email = &self.event.attempt.email;
-            if !earlier.is_empty() && !email.is_empty() && users::has_email(email, None) {
-                earlier.clear();
-            }
-            earlier.into_iter().map(|(filed, _)| filed).collect()
+            let contact = self.event.contact().filter(|_| self.person.user.is_none());
+            contact.map(|contact| log::unclaimed(&contact)).unwrap_or_default()
         })
     }
 
     /// Makes attempts that share this key take turns. Every key that a rule might ask for and that
-    /// sorts earlier is locked first, and an invitation before them all, so all backends lock in one
-    /// order and cannot deadlock.
-    fn take_turn(&self, wanted: Option<&CountKey>) {
-        let (policy, attempt) = (&self.configuration.policy, &self.event.attempt);
-        if !self.takes_locks {
-            return;
-        } else if self.turns_taken.get().is_none() && policy.reads_invites {
-            attempt.invite_code().into_iter().for_each(inviting::take_turn);
-        }
+    /// sorts earlier is locked first, so all backends lock in one order and cannot deadlock.
+    fn take_turn(&self, wanted: &CountKey) {
+        let policy = &self.configuration.policy;
         let for_duplicates = Some(&CountKey::CanonicalEmail)
             .filter(|key| policy.finds_duplicates && !policy.counted.contains(key));
-        let mut taken = self.turns_taken.get().unwrap_or(0);
-        for key in for_duplicates
-            .into_iter()
-            .chain(&policy.counted)
-            .skip(taken)
-            .take_while(|key| Some(*key) <= wanted)
-        {
-            taken += 1;
-            if let Some(value) = key.value(attempt) {
+        let keys = for_duplicates.into_iter().chain(&policy.counted).skip(self.turns_taken.get());
+        for key in keys.take_while(|key| self.takes_locks && *key <= wanted) {
+            self.turns_taken.update(|taken| taken + 1);
+            if let Some(value) = key.value(&self.event.attempt) {
                 lock::member(key.name(), &value);
             }
         }
-        self.turns_taken.set(Some(taken));
     }
 
-    pub fn pass(&self) -> Pass {
+    /// One for a single mailbox goes along to another only once they have proven theirs.
+    fn has_been_admitted(&self, user: &User) -> bool {
+        let email = &*self.event.attempt.email;
+        let goes_along = |invitation: &Invitation| {
+            user.contacts.email_verified
+                || invitation.is_for(|| invitations::mailboxes_to_look_for([email]))
+        };
+        invite_uses::invitations_of(user.id).iter().any(goes_along)
+    }
+
+    /// What their invitation is worth. Without `takes_turn`, that may not last.
+    pub fn pass(&self, takes_turn: bool) -> Pass {
         *self.pass.get_or_init(|| {
-            let attempt = &self.event.attempt;
-            match attempt.invite_code() {
-                _ if self.user.is_some_and(|user| inviting::has_admitted(user, &attempt.email)) => {
-                    Pass::Paid
-                }
-                Some(code) => inviting::pass_by_code(
-                    code,
-                    &attempt.email,
-                    self.event.contact().as_deref(),
-                    self.event.user_id,
-                ),
-                None => Pass::None,
+            let (Person { user, invitation }, attempt) = (self.person, &self.event.attempt);
+            if user.is_some_and(|user| self.has_been_admitted(user)) {
+                return Pass::Paid;
             }
+            let by_code = || attempt.invite_code().and_then(invitations::by_code);
+            let Some(invitation) = invitation.and_then(invitations::by_id).or_else(by_code) else {
+                return Pass::None;
+            };
+            if takes_turn {
+                self.take_turn(&CountKey::All);
+            }
+            let contact = self.event.contact();
+            invite_uses::pass(
+                &invitation,
+                &attempt.email,
+                contact.as_deref(),
+                user.is_some(),
+                takes_turn,
+            )
         })
     }
 
@@ -102,7 +108,7 @@ impl<'a> LiveFacts<'a> {
         let attempt = &self.event.attempt;
         attempt.user_metadata.get(INVITE_CODE).is_some()
             && match self.configuration.policy.reads_codes {
-                true => attempt.invite_code().and_then(inviting::named_by).is_some(),
+                true => attempt.invite_code().and_then(invitations::by_code).is_some(),
                 false => !invitations::are_none(),
             }
     }
@@ -118,7 +124,7 @@ impl Facts for LiveFacts<'_> {
     }
 
     fn is_duplicate(&self, canonical_email: &str) -> bool {
-        self.take_turn(Some(&CountKey::CanonicalEmail));
+        self.take_turn(&CountKey::CanonicalEmail);
         let (email, own) = (&self.event.attempt.email, self.event.user_id);
         // In this order, as registering turns a hold into a user.
         holds::has_rival(canonical_email, email, own, backend::now())
@@ -126,17 +132,16 @@ impl Facts for LiveFacts<'_> {
     }
 
     fn is_banned(&self, attempt: &Attempt<'_>) -> bool {
-        bans::cover(&attempt.email, &attempt.phone)
+        bans::cover(|| Contacts::of(attempt, false).each())
     }
 
     fn has_invite(&self) -> bool {
-        self.take_turn(None);
-        self.pass() != Pass::None
+        self.pass(self.takes_locks) != Pass::None
     }
 
     fn now(&self) -> Time {
         // The tester's is that of SQL's now(), so that it answers alike throughout a transaction.
-        if self.takes_locks || self.user.is_some() {
+        if self.takes_locks || self.person.user.is_some() {
             backend::now()
         } else {
             backend::transaction_start()
@@ -148,9 +153,9 @@ impl Facts for LiveFacts<'_> {
         if !settings.log_decisions {
             return 0;
         }
-        self.take_turn(Some(&count.key));
-        let signup = self.user.and_then(|user| user.signup.decision_id());
-        let own: Vec<i64> = self.retried().iter().map(|filed| filed.id).chain(signup).collect();
+        self.take_turn(&count.key);
+        let signup = self.person.user.and_then(|user| user.signup.decision_id());
+        let own: Vec<i64> = self.retried().iter().map(|logged| logged.id).chain(signup).collect();
         counts::recent(key, count.seconds, enough, &own, settings.count_deleted_users)
     }
 

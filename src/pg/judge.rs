@@ -2,13 +2,11 @@
 
 use std::rc::Rc;
 
-use uuid::Uuid;
-
-use super::facts::LiveFacts;
+use super::facts::{LiveFacts, Person};
 use super::report::{OrRaise, warn};
-use super::store::log::{self, Entry, Filed, Trail};
+use super::store::log::{self, Entry, Trail};
 use super::store::rules::{self, Configuration};
-use super::store::{counts, housekeeping, invitations, recount};
+use super::store::{counts, housekeeping, recount, revising};
 use super::sys::cache::{self, CONFIGURATION, ENTRIES};
 use super::sys::{Table, backend};
 use crate::condition::{Scope, Variable};
@@ -17,8 +15,10 @@ use crate::policy::trace::Trace;
 use crate::policy::{Decision, Ruling};
 use crate::problem::{Problem, Result};
 use crate::signup::{Event, Record};
+use crate::time::Time;
+use crate::user::Occasion;
+use crate::user::admission::Logged;
 use crate::user::invitation::Pass;
-use crate::user::{Occasion, User};
 
 /// Runs `work`, which may read, lock and `decide` but not write, on one committed configuration.
 pub fn settled<T>(work: impl FnMut() -> T) -> T {
@@ -41,7 +41,7 @@ pub fn trace<T>(event: Result<Event<'_>>, show: impl Fn(&Trace<'_>) -> T) -> T {
         let configuration = rules::current();
         match &event {
             Ok(event) => {
-                let facts = LiveFacts::new(&configuration, event, None, false);
+                let facts = LiveFacts::new(&configuration, event, Person::default(), false);
                 show(&Trace::new(&configuration.policy, &Scope::new(&event.attempt, &facts)))
             }
             Err(problem) => show(&Trace::invalid(problem)),
@@ -59,18 +59,17 @@ pub struct Judgement {
     is_duplicate: Option<bool>,
     has_invite: bool,
     hides_code: bool,
-    /// What it spends, if it is recorded.
-    spends: Pass,
+    /// The invitation that it owes its outcome to.
+    pub pass: Pass,
     /// The person's counted attempts that this one takes the place of.
-    replaced: Vec<Filed>,
+    replaced: Vec<Logged>,
 }
 
-/// To be called inside `settled`. `user` is `None` for someone who is signing up. The rules with the
-/// ids in `excused` are passed over.
+/// To be called inside `settled`. The rules with the ids in `excused` are passed over.
 pub fn decide(
     event: &Result<Event<'_>>,
     occasion: Occasion,
-    user: Option<&User>,
+    person: Person<'_>,
     excused: &[i64],
 ) -> Judgement {
     let configuration = rules::current();
@@ -91,33 +90,26 @@ pub fn decide(
         is_duplicate: None,
         has_invite: false,
         hides_code: false,
-        spends: Pass::None,
+        pass: Pass::None,
         replaced: Vec::new(),
     };
     let event = match event {
         Ok(event) => event,
         Err(problem) => return judgement(&Decision::invalid(problem)),
     };
-    let facts = LiveFacts::new(&configuration, event, user, occasion != Occasion::Request);
+    let facts = LiveFacts::new(&configuration, event, person, occasion != Occasion::Request);
     let scope = Scope::new(&event.attempt, &facts);
     let decision = match occasion {
         Occasion::Unchecked => Decision::without_rules(&scope),
         _ if excused.is_empty() => policy.decide(&scope),
         _ => policy.decide_without(excused, &scope),
     };
-    let replaced = match user {
-        _ if !occasion.is_counted(decision.outcome) => Vec::new(),
-        Some(user) => {
-            Table::LOG.lock_for_writing();
-            log::of_signup(user.id, &user.signup).into_iter().collect()
-        }
-        None if is_logged && !policy.counted.is_empty() => facts.retried().to_vec(),
-        None => Vec::new(),
-    };
+    let is_counted =
+        is_logged && !policy.counted.is_empty() && occasion.is_counted(decision.outcome);
+    let replaced = if is_counted { facts.retried().to_vec() } else { Vec::new() };
     let is_spent = occasion != Occasion::Request && policy.rests_on_invite(&decision, &scope);
     if is_spent {
         log::require_recordable();
-        Table::INVITE_USES.lock_for_writing();
     }
     let hides_code = facts.has_secret_code();
     Judgement {
@@ -129,9 +121,9 @@ pub fn decide(
         // Also if no rule asked, so that a backtest can.
         has_invite: scope
             .flag_if_read(Variable::HasInvite)
-            .unwrap_or_else(|| hides_code && facts.pass() != Pass::None),
+            .unwrap_or_else(|| hides_code && facts.pass(false) != Pass::None),
         hides_code,
-        spends: if is_spent { facts.pass() } else { Pass::None },
+        pass: if is_spent { facts.pass(true) } else { Pass::None },
         replaced,
         ..judgement(&decision)
     }
@@ -140,16 +132,15 @@ pub fn decide(
 /// A readable attempt, once it is logged.
 pub struct Recorded<'a> {
     pub event: Event<'a>,
-    contact: Option<String>,
-    decision_id: Option<i64>,
+    /// That of its log row, if it has one.
+    pub key: Option<(i64, Time)>,
     metadata_without_code: Option<Document>,
 }
 
 impl Recorded<'_> {
     pub fn signup(&self) -> Record {
         let metadata = stored_metadata(&self.event, self.metadata_without_code.as_ref());
-        Record::new(&self.event.attempt, metadata, self.contact.as_deref(), self.decision_id)
-            .or_raise()
+        Record::new(&self.event.attempt, metadata, self.key.map(|(id, _)| id)).or_raise()
     }
 }
 
@@ -161,30 +152,16 @@ fn stored_metadata<'a>(
 }
 
 impl Judgement {
-    /// Logs and counts it, as far as its occasion and the settings say, and spends its invitation.
-    /// `user_id` is theirs if they are a user, or are made one in this call.
-    pub fn record<'a>(
-        &self,
-        event: Result<Event<'a>>,
-        user_id: Option<Uuid>,
-    ) -> Option<Recorded<'a>> {
+    /// Logs and counts it, as far as its occasion and the settings say. `has_user` if there is one,
+    /// or one is made in this call.
+    pub fn record<'a>(&self, event: Result<Event<'a>>, has_user: bool) -> Option<Recorded<'a>> {
         let (configuration, outcome) = (&self.configuration, self.ruling.outcome);
         warn_of_unread_ip(&event);
         let mut event = event.ok();
         if let Some(event) = &mut event {
             event.attempt.country_code.clone_from(&self.country);
         }
-        let existing = event.as_ref().and_then(|event| event.user_id);
-        let existing = existing.filter(|_| self.occasion != Occasion::Signup);
-        let contact = existing.map(|id| id.to_string()).or_else(|| event.as_ref()?.contact());
-        if let Pass::Due { invitation, number } = self.spends {
-            invitations::spend(
-                invitation,
-                number,
-                event.as_ref().and_then(Event::contact).as_deref(),
-                user_id,
-            );
-        }
+        let contact = event.as_ref().filter(|_| !has_user).and_then(Event::contact);
         let with_code = event.as_ref().filter(|_| self.hides_code);
         let metadata_without_code =
             with_code.and_then(|event| event.attempt.metadata_without_code().or_raise());
@@ -207,15 +184,10 @@ impl Judgement {
         {
             let keys = configuration.policy.counted.iter();
             keys.filter_map(|key| key.value(attempt)).for_each(|key| counts::add(&key, at, id));
-            recount::note_counted_by(configuration);
+            recount::note_own(configuration.generation);
         }
-        self.replaced.iter().for_each(|filed| log::uncount(*filed, existing));
-        event.map(|event| Recorded {
-            event,
-            contact,
-            decision_id: row.map(|(id, _)| id),
-            metadata_without_code,
-        })
+        self.replaced.iter().for_each(revising::replace);
+        event.map(|event| Recorded { event, key: row, metadata_without_code })
     }
 
     /// To be called last, so that nothing is waited for while expired rows are locked.

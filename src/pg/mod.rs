@@ -6,8 +6,6 @@ mod judge;
 mod life_cycle;
 mod replay;
 mod report;
-#[rustfmt::skip]
-mod script;
 mod store;
 mod supabase;
 #[allow(unsafe_code, reason = "the only module that calls Postgres's C interface")]
@@ -16,6 +14,8 @@ mod sys;
 use pgrx::pg_guard;
 
 pgrx::pg_module_magic!(name, version);
+// `sql/install.sql`, with the files that it includes.
+include!(concat!(env!("OUT_DIR"), "/script.rs"));
 
 #[pg_guard]
 extern "C-unwind" fn _PG_init() {

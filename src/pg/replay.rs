@@ -10,13 +10,14 @@ use pgrx::datum::TimestampWithTimeZone;
 
 use super::store::{attempts, bans, lists, users};
 use super::sys::spi::{self, Cursor};
-use super::sys::{Row, Value, backend};
+use super::sys::{Row, backend, values};
 use crate::condition::{Count, Facts, Scope};
 use crate::list::{List, Match};
 use crate::signup::Attempt;
 use crate::time::Time;
+use crate::user::Contacts;
 
-const BATCH_ROWS: u32 = 1000;
+const BATCH_ROWS: u64 = 1000;
 const ROWS_BETWEEN_PROGRESS_NOTICES: u64 = 100_000;
 /// Stands for the IP-to-country table among the ids of lists.
 const COUNTRIES: i32 = 0;
@@ -80,7 +81,7 @@ impl Facts for PastFacts<'_> {
     }
 
     fn is_banned(&self, attempt: &Attempt<'_>) -> bool {
-        bans::cover(&attempt.email, &attempt.phone)
+        bans::cover(|| Contacts::of(attempt, false).each())
     }
 
     fn has_invite(&self) -> bool {
@@ -139,12 +140,12 @@ impl<V: Visitor> Replay<V> {
                 .extend(CString::new(format!("count_{number}")).map(|name| (count.clone(), name)));
         }
         let longest = counts.iter().map(|count| count.seconds).max().unwrap_or(0);
-        let keys: Vec<&str> = counts.iter().map(|count| count.key.name()).collect();
+        let keys: Vec<String> = counts.iter().map(|count| count.key.name().to_owned()).collect();
         let cursor = Cursor::open(
             &format!(
                 "select * from (select *{windows} from {view} where at >= $1) past where at >= $2 order by at"
             ),
-            &[Value::Time(since.plus(-longest)), Value::Time(since), Value::Texts(&keys)],
+            values![since.plus(-longest), since, &*keys],
         );
         let (last_changes, ready) = (last_changes(), VecDeque::new());
         Self {
@@ -160,7 +161,9 @@ impl<V: Visitor> Replay<V> {
 
     fn replay_batch(&mut self, cursor: Cursor) {
         let now = backend::now();
-        self.cursor = cursor.fetch(BATCH_ROWS, |row| {
+        // Small at first, for a caller who wants only the first.
+        let rows = self.replayed.clamp(10, BATCH_ROWS) as u32;
+        self.cursor = cursor.fetch(rows, |row| {
             let facts = PastFacts {
                 row,
                 count_columns: &self.count_columns,
@@ -199,5 +202,5 @@ impl<V: Visitor> Iterator for Replay<V> {
 
 fn last_changes() -> BTreeMap<i32, Time> {
     let read = |row: Row<'_>| (row.get(c"id"), row.get(c"at"));
-    spi::all("select * from gate_internal.last_changes", read).into_iter().collect()
+    spi::rows("select * from gate_internal.last_changes", &[], read).into_iter().collect()
 }

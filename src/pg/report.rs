@@ -3,8 +3,6 @@
 use pgrx::pg_sys::panic::ErrorReport;
 use pgrx::{PgLogLevel, PgSqlErrorCode};
 
-use super::sys::sqlstate;
-use crate::policy::Ruling;
 use crate::problem::{Code, Problem, Result};
 
 fn report(problem: Problem, code: PgSqlErrorCode) -> ErrorReport {
@@ -25,6 +23,7 @@ pub fn raise(problem: Problem) -> ! {
         Code::InvalidValue => ERRCODE_INVALID_PARAMETER_VALUE,
         Code::LimitExceeded => ERRCODE_PROGRAM_LIMIT_EXCEEDED,
         Code::InvalidToken => ERRCODE_INVALID_AUTHORIZATION_SPECIFICATION,
+        Code::NotAllowed => ERRCODE_INSUFFICIENT_PRIVILEGE,
         Code::NotFound => ERRCODE_NO_DATA_FOUND,
         Code::WrongState => ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
         Code::Taken => ERRCODE_UNIQUE_VIOLATION,
@@ -35,12 +34,6 @@ pub fn raise(problem: Problem) -> ! {
     };
     report(problem, code).report(PgLogLevel::ERROR);
     unreachable!("reporting an error does not return")
-}
-
-/// Raises a rejection as an error of class PT, which Supabase Auth may pass on with its status.
-pub fn reject(ruling: &Ruling) -> ! {
-    sqlstate::give_next_error(&format!("PT{}", ruling.http_code));
-    raise(Problem::invalid(ruling.rejection().unwrap_or_default()))
 }
 
 pub fn warn(problem: Problem) {

@@ -55,7 +55,8 @@ pub fn check(config: Json<'_>) -> Result<()> {
         for (position, entry) in items(list, "entries").enumerate() {
             let path = format!("{path}.entries[{position}]");
             let value = text(object(entry, ENTRY, &path)?, "value");
-            kind.stored_entry(value).map_err(|problem| problem.within(&format!("{path}.value")))?;
+            crate::former::entry(kind, value)
+                .map_err(|problem| problem.within(&format!("{path}.value")))?;
         }
         Ok(())
     })

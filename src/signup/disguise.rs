@@ -6,8 +6,6 @@ use icu_properties::props::{
 };
 use icu_properties::{CodePointMapData, CodePointSetData};
 
-use super::email::needs_quotes;
-
 const NON_JOINER: char = '\u{200c}';
 const JOINER: char = '\u{200d}';
 const BLANK_BRAILLE: char = '\u{2800}';
@@ -22,6 +20,12 @@ pub fn cause(raw: &str, local: &str) -> Option<&'static str> {
         // A mailer may read a full-width comma or percent sign as the plain one.
         route(&ComposingNormalizer::new_nfkc().normalize(local))
     }
+}
+
+pub fn needs_quotes(character: char) -> bool {
+    matches!(character, '@' | ',' | ';' | ':' | '<' | '>' | '(' | ')' | '[' | ']' | '\\' | '"')
+        || character.is_whitespace()
+        || character.is_control()
 }
 
 fn route(local: &str) -> Option<&'static str> {

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use icu_normalizer::ComposingNormalizer;
 
-use super::disguise;
+use super::disguise::{self, needs_quotes};
 use crate::problem::{Problem, Result};
 
 const MAX_EMAIL_BYTES: usize = 320;
@@ -22,12 +22,12 @@ pub fn normalise(raw: &str) -> Result<String> {
     Ok(email)
 }
 
-/// Text in lower case that any release has stored, as it is spelt now.
-pub fn respelled(stored: &str) -> Cow<'_, str> {
-    if stored.is_ascii() { stored.into() } else { ComposingNormalizer::new_nfc().normalize(stored) }
+/// In NFC.
+pub fn composed(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() { text.into() } else { ComposingNormalizer::new_nfc().normalize(text) }
 }
 
-/// As `normalise`, but it takes the disguised addresses that release 0.1.0 took.
+/// As `normalise`, but it takes disguised addresses too.
 pub fn spell(raw: &str) -> Result<String> {
     let too_long = || refuse(&format!("it is over {MAX_EMAIL_BYTES} bytes long"));
     let raw = raw.trim();
@@ -43,12 +43,6 @@ pub fn spell(raw: &str) -> Result<String> {
     email.push('@');
     push_domain(&mut email, domain).ok_or_else(|| refuse("its domain is not a domain name"))?;
     if email.len() > MAX_EMAIL_BYTES { Err(too_long()) } else { Ok(email) }
-}
-
-pub(super) fn needs_quotes(character: char) -> bool {
-    matches!(character, '@' | ',' | ';' | ':' | '<' | '>' | '(' | ')' | '[' | ']' | '\\' | '"')
-        || character.is_whitespace()
-        || character.is_control()
 }
 
 fn push_local_part(email: &mut String, local: &str) -> std::result::Result<(), &'static str> {
@@ -71,7 +65,7 @@ fn push_local_part(email: &mut String, local: &str) -> std::result::Result<(), &
         email.push_str(local);
         email.make_ascii_lowercase();
     } else {
-        email.push_str(&respelled(&respelled(local).to_lowercase()));
+        email.push_str(&composed(&composed(local).to_lowercase()));
     }
     Ok(())
 }

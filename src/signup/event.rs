@@ -131,10 +131,12 @@ impl<'a> Event<'a> {
         Ok(Self { request_id: None, user_id, identity: None, attempt: attempt.normalise()? })
     }
 
-    /// What a sign-up is found by. Its user may get another id, so anything else is better.
+    /// What a retry has in common with it. Its user may get another id, so anything else is better.
     pub fn contact(&self) -> Option<String> {
         let given = [&self.attempt.email, &self.attempt.phone].into_iter().find(|t| !t.is_empty());
-        given.cloned().or_else(|| self.subject()).or_else(|| Some(self.user_id?.to_string()))
+        (given.cloned().or_else(|| self.subject()))
+            .or_else(|| Some(self.user_id?.to_string()))
+            .or_else(|| Some(format!("request {}", self.request_id?)))
     }
 
     pub fn subject(&self) -> Option<String> {

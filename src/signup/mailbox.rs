@@ -1,7 +1,5 @@
 //! One spelling for all the aliases of a mailbox, as its provider documents them.
 
-use super::email;
-
 struct Provider {
     /// A name is one person's at each of them. The first stands for all.
     domains: &'static [&'static str],
@@ -35,9 +33,8 @@ pub fn main_domain(domain: &str) -> &str {
     provider_of(domain).and_then(|provider| provider.domains.first()).map_or(domain, |main| main)
 }
 
-/// For an address that any release has normalised.
+/// For a normalised address.
 pub fn canonical(address: &str) -> String {
-    let address = email::respelled(address);
     let Some((local, domain)) = address.rsplit_once('@') else { return String::new() };
     let name = match local.split_once('+') {
         Some((name, _)) if !name.is_empty() && !local.starts_with('"') => name,
@@ -79,7 +76,6 @@ mod tests {
             ("shop+x@ada.fastmail.fm", "ada@fastmail.fm"),
             ("ada-l@gmail.com", "ada-l@gmail.com"),
             ("shop@ada.example.com", "shop@ada.example.com"),
-            ("ju\u{308}rgen@example.com", "jürgen@example.com"),
         ] {
             assert_eq!(canonical(address), expected);
         }

@@ -24,12 +24,8 @@ pub fn canonical(address: IpAddr) -> IpAddr {
     }
 }
 
-pub fn through_nat64(address: Ipv4Addr) -> IpAddr {
-    Ipv6Addr::from_bits(NAT64 | u128::from(address.to_bits())).into()
-}
-
 pub fn is_all_of_nat64(network: IpNetwork) -> bool {
-    network.prefix() == 96 && network.ip() == through_nat64(Ipv4Addr::UNSPECIFIED)
+    network.prefix() == 96 && network.ip() == Ipv6Addr::from_bits(NAT64)
 }
 
 /// For text that `parse_address` cannot read; `None` if it is blank.
@@ -95,14 +91,6 @@ pub fn parse_network(raw: &str) -> Result<IpNetwork> {
         ));
     }
     Ok(network)
-}
-
-/// An entry of a list, exactly as it is stored.
-pub fn as_stored(entry: &str) -> Option<IpNetwork> {
-    match entry.split_once('/') {
-        Some((address, prefix)) => IpNetwork::new(address.parse().ok()?, prefix.parse().ok()?).ok(),
-        None => entry.parse::<IpAddr>().ok().map(IpNetwork::from),
-    }
 }
 
 /// The network of that prefix length around an address.

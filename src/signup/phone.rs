@@ -83,10 +83,10 @@ pub fn normalise(raw: &str) -> Result<String> {
     Ok(if digits.is_empty() { digits } else { international(&digits) })
 }
 
-/// A number that an earlier release stored, as it is spelt now.
-pub fn respelled(stored: &str) -> String {
-    let digits = stored.strip_prefix('+').filter(|rest| rest.bytes().all(|c| c.is_ascii_digit()));
-    digits.map_or_else(|| stored.to_owned(), international)
+/// A `+` and digits, without `00` or a trunk prefix. Any other text stays as it is.
+pub fn tidied(text: &str) -> String {
+    let digits = text.strip_prefix('+').filter(|rest| rest.bytes().all(|c| c.is_ascii_digit()));
+    digits.map_or_else(|| text.to_owned(), international)
 }
 
 /// How the numbers that are typed with this beginning are spelt to begin.
@@ -95,11 +95,6 @@ pub fn prefix(typed: &str) -> String {
     const REST: &str = "1111111111111111";
     let number = international(&(digits_of(typed) + REST));
     number.strip_suffix(REST).unwrap_or(&number).to_owned()
-}
-
-/// What release 0.1.0 made of the same text.
-pub fn former_spelling(raw: &str) -> String {
-    format!("+{}", digits_of(raw))
 }
 
 /// As libphonenumber has it, whose data is loaded on first use. Empty if it is unknown.
@@ -143,7 +138,7 @@ fn international(digits: &str) -> String {
         let rest = number.strip_prefix(code)?.strip_prefix(trunk)?;
         (rest.len() == *length).then(|| format!("{code}{rest}"))
     });
-    shorter.map_or(number, |shorter| respelled(&shorter))
+    shorter.map_or(number, |shorter| tidied(&shorter))
 }
 
 fn in_ascii_digits(raw: &str) -> Cow<'_, str> {
@@ -223,7 +218,7 @@ mod tests {
         fn normalising_twice_changes_nothing(raw in "\\+?(0|00|44|39|36|6|375|8|\\(0\\)|[0-9]{1,5}|[ x#٤]|\\PC){0,8}") {
             if let Ok(number) = normalise(&raw) {
                 prop_assert_eq!(&normalise(&number).unwrap(), &number);
-                prop_assert_eq!(respelled(&number), number);
+                prop_assert_eq!(tidied(&number), number);
             }
         }
     }

@@ -40,11 +40,9 @@ pub fn by_provider(provider: Option<&str>) -> [Member<'_>; 2] {
 }
 
 impl Record {
-    /// `contact` and `decision_id` are what its log row is found by.
     pub fn new(
         attempt: &Attempt<'_>,
         user_metadata: Option<Object<'_>>,
-        contact: Option<&str>,
         decision_id: Option<i64>,
     ) -> Result<Self> {
         let score = |score: u8| Part::from(i64::from(score));
@@ -58,7 +56,6 @@ impl Record {
             ("risk_scores", Part::object(scores)),
             ("user_metadata", user_metadata.into()),
             ("signals", attempt.stored_signals().into()),
-            ("contact", contact.into()),
             ("decision_id", decision_id.into()),
         ])
         .map(Self)
@@ -76,8 +73,8 @@ impl Record {
         self.0.object().text("converted_at").and_then(Time::parse) == Some(transaction)
     }
 
-    pub fn contact(&self) -> Option<&str> {
-        self.0.object().text("contact")
+    pub fn is_blank(&self) -> bool {
+        self.0.object().len() == 0
     }
 
     pub fn decision_id(&self) -> Option<i64> {

@@ -124,12 +124,11 @@ impl<'a> Account<'a> {
         let blank = User::new(self.id, Contacts::default(), false, self.created_at.unwrap_or(now));
         let signup = Record::default().with_provider(self.provider())?;
         let sub = self.user_metadata.and_then(|metadata| metadata.text("sub"));
+        let subject = self.provider().zip(sub).and_then(|(name, sub)| signup::subject(name, sub));
         Ok(Arrival {
-            user: User { signup, ..self.adopted(&blank) },
-            subject: self.provider().zip(sub).and_then(|(name, sub)| signup::subject(name, sub)),
             is_external: self.provider().map(signup::is_external),
             is_fresh,
-            misread_phone: None,
+            ..Arrival::new(User { signup, ..self.adopted(&blank) }, subject)
         })
     }
 }

@@ -146,6 +146,9 @@ pub struct Subject {
     iat: Value,
     #[serde(default)]
     tokens_revoked_at: Value,
+    /// In every token that we sign, or add claims to.
+    #[serde(default)]
+    is_restricted: Value,
 }
 
 impl Subject {
@@ -154,7 +157,8 @@ impl Subject {
     }
 
     pub fn is_honoured_by(&self, user: &Standing<'_>) -> bool {
-        user.honours(self.iat.as_i64(), self.tokens_revoked_at.as_i64())
+        let foreign_issued_at = self.iat.as_i64().filter(|_| self.is_restricted.is_null());
+        user.honours(self.tokens_revoked_at.as_i64(), foreign_issued_at)
     }
 }
 

@@ -3,42 +3,83 @@
 //! The hook runs before the user is made, and perhaps under another id. Making them may also fail,
 //! so an attempt may be followed by a retry, or by nobody.
 
+use aws_lc_rs::digest::SHA256;
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD_NO_PAD as BASE64;
 use uuid::Uuid;
 
-use super::{Contacts, User};
+use super::{Contact, Contacts, User};
 use crate::policy::{Outcome, Ruling};
 use crate::signup::{AuthMethod, Event, Record};
 use crate::time::Time;
 
 /// How long the making of a user may take.
 pub const MAKING_SECONDS: i64 = 120;
-/// How long a hold is kept that is not needed for good.
-pub const KEPT_SECONDS: i64 = 3600;
+/// How long an allowed attempt is held, and how old that of a user who was made just now can be.
+const HOUR_SECONDS: i64 = 3600;
+/// How long any other is held. Some servers tell of a user only at their first sign-in.
+const HELD_SECONDS: i64 = 30 * 86_400;
 /// How long a hold stays in force once it was guessed to be someone's. It may also be that of
 /// another, who is a moment behind.
 pub const GUESSED_SECONDS: i64 = 600;
 
+/// Stands for a contact that has no owner yet, so that nobody's deletion has to take it away.
+pub fn digest(contact: &str) -> String {
+    let hash = aws_lc_rs::digest::digest(&SHA256, contact.as_bytes());
+    format!("#{}", BASE64.encode(hash.as_ref().get(..18).unwrap_or_default()))
+}
+
+/// The digests that an attempt is found by, where no id is given.
+#[derive(Clone, Debug, Default)]
+pub struct Keys {
+    pub email: Option<String>,
+    pub phone: Option<String>,
+    /// Of the provider, and its own id for this person.
+    pub subject: Option<String>,
+}
+
+impl Keys {
+    pub fn of(contacts: &Contacts, subject: Option<&str>) -> Self {
+        let [email, phone] =
+            [&contacts.email, &contacts.phone].map(|text| text.as_deref().map(digest));
+        Self { email, phone, subject: subject.map(digest) }
+    }
+
+    pub fn contact(&self) -> Option<&String> {
+        self.email.as_ref().or(self.phone.as_ref())
+    }
+}
+
+fn is_shared<T: PartialEq>(one: &Option<T>, other: &Option<T>) -> bool {
+    one.is_some() && one == other
+}
+
 /// An admitted attempt, kept until its user is registered.
 #[derive(Clone, Debug)]
 pub struct Hold {
+    /// With `decided_at`, the key of its log row.
     pub id: i64,
-    pub held_at: Time,
+    pub decided_at: Time,
+    pub expires_at: Time,
+    pub request_id: Option<Uuid>,
     pub event_user_id: Option<Uuid>,
-    /// The provider, and its own id for this person.
-    pub subject: Option<String>,
-    pub contacts: Contacts,
-    pub is_anonymous: bool,
+    pub keys: Keys,
+    pub auth_method: AuthMethod,
     pub ruling: Ruling,
+    /// The invitation that admitted it.
+    pub invitation: Option<i64>,
     pub signup: Record,
+    /// When a user took it without its id.
     pub guessed_at: Option<Time>,
-    pub expires_at: Option<Time>,
 }
 
 /// An attempt in the log.
 #[derive(Clone, Debug)]
 pub struct Logged {
+    pub id: i64,
     pub decided_at: Time,
     pub user_id: Option<Uuid>,
+    pub contacts: Contacts,
     pub ruling: Ruling,
     pub signup: Record,
 }
@@ -47,112 +88,123 @@ pub struct Logged {
 #[derive(Clone, Debug)]
 pub struct Arrival {
     pub user: User,
+    /// With it, nothing is matched by contact.
+    pub request_id: Option<Uuid>,
     pub subject: Option<String>,
+    /// Of their contacts and subject.
+    pub keys: Keys,
     /// If Supabase Auth names their provider: whether it is an outside one.
     pub is_external: Option<bool>,
     /// Whether they were made just now, so that their provider cannot have changed.
     pub is_fresh: bool,
-    /// Their phone as release 0.1.0 read it, if that is another number.
-    pub misread_phone: Option<String>,
 }
 
+#[derive(Clone, Copy)]
 pub enum Claim<'a> {
-    Hold(&'a Hold),
+    Own(&'a Hold),
+    ByContact(&'a Hold),
     /// With nothing to match by, this may be theirs.
     Guess(&'a Hold),
     Logged(&'a Logged),
     Nothing,
 }
 
-impl Hold {
-    /// Its id, its record and its expiry are given when it is stored.
-    pub fn new(event: &Event<'_>, ruling: Ruling, now: Time) -> Self {
-        Self {
-            id: 0,
-            held_at: now,
-            event_user_id: event.user_id,
-            subject: event.subject(),
-            contacts: Contacts::of(&event.attempt, false),
-            is_anonymous: event.attempt.auth_method == AuthMethod::Anonymous,
-            ruling,
-            signup: Record::default(),
-            guessed_at: None,
-            expires_at: None,
+impl<'a> Claim<'a> {
+    /// The hold that they come of.
+    pub fn hold(self) -> Option<&'a Hold> {
+        match self {
+            Self::Own(hold) | Self::ByContact(hold) => Some(hold),
+            _ => None,
         }
     }
+}
 
-    /// Whether the making of its user would have ended by now.
-    pub fn is_stale(&self, now: Time) -> bool {
-        self.held_at.plus(MAKING_SECONDS) <= now
+impl Hold {
+    /// Its id and its record are given once it is logged.
+    pub fn new(event: &Event<'_>, ruling: Ruling, invitation: Option<i64>, now: Time) -> Self {
+        let matters = ruling.outcome != Outcome::Allow || invitation.is_some();
+        Self {
+            id: 0,
+            decided_at: now,
+            expires_at: now.plus(if matters { HELD_SECONDS } else { HOUR_SECONDS }),
+            request_id: event.request_id,
+            event_user_id: event.user_id,
+            keys: Keys::of(&Contacts::of(&event.attempt, false), event.subject().as_deref()),
+            auth_method: event.attempt.auth_method,
+            ruling,
+            invitation,
+            signup: Record::default(),
+            guessed_at: None,
+        }
     }
 
     /// Whether only one user can come of the two. Supabase Auth lets a user of single sign-on share
     /// an email with another.
     pub fn is_retry_of(&self, earlier: &Self) -> bool {
-        let is_sso = |hold: &Self| hold.subject.as_ref().is_some_and(|id| id.starts_with("sso:"));
-        let contact = |hold: &Self| hold.contacts.email.clone().or(hold.contacts.phone.clone());
-        self.event_user_id.is_some() && self.event_user_id == earlier.event_user_id
-            || self.subject.is_some() && self.subject == earlier.subject
-            || !is_sso(self)
-                && !is_sso(earlier)
-                && !self.contacts.are_none()
-                && contact(self) == contact(earlier)
+        is_shared(&self.event_user_id, &earlier.event_user_id)
+            || is_shared(&self.keys.subject, &earlier.keys.subject)
+            || ![self.auth_method, earlier.auth_method].contains(&AuthMethod::Sso)
+                && is_shared(&self.keys.contact(), &earlier.keys.contact())
     }
 
-    fn is_in_force(&self, now: Time) -> bool {
-        let guess_ends = self.guessed_at.map(|guessed| guessed.plus(GUESSED_SECONDS));
-        self.expires_at.into_iter().chain(guess_ends).all(|end| now < end)
+    pub fn is_replaced(&self) -> bool {
+        self.expires_at <= self.decided_at.plus(MAKING_SECONDS)
     }
 
-    /// Whether it is someone else's than an attempt with an alias of its address. With the same
-    /// address, that attempt is a retry.
-    pub fn is_rival_of(&self, email: &str, user_id: Option<Uuid>) -> bool {
-        self.contacts.email.as_deref() != Some(email)
-            && (user_id.is_none() || self.event_user_id != user_id)
-    }
-
-    fn shares_a_contact_with(&self, contacts: &Contacts, subject: Option<&str>) -> bool {
-        let shared =
-            |own: &Option<String>, other: Option<&str>| other.is_some() && own.as_deref() == other;
-        shared(&self.contacts.email, contacts.email.as_deref())
-            || shared(&self.contacts.phone, contacts.phone.as_deref())
-            || shared(&self.subject, subject)
+    /// Whether a user with no contact and another id may have come of it.
+    pub fn can_be_guessed(&self) -> bool {
+        self.keys.contact().is_none()
+            && self.ruling.outcome != Outcome::Allow
+            && !(self.auth_method == AuthMethod::Anonymous && self.event_user_id.is_some())
     }
 }
 
 impl Arrival {
-    /// `holds` have their id or a contact of theirs or, if they have no contact, none themselves.
-    /// `logged` is their own log row, if it has their id.
+    pub fn new(user: User, subject: Option<String>) -> Self {
+        let keys = Keys::of(&user.contacts, subject.as_deref());
+        Self { user, request_id: None, subject, keys, is_external: None, is_fresh: false }
+    }
+
+    /// `holds` are all that may be theirs. `logged` is the log row that has one of their ids.
     pub fn claim<'a>(&self, holds: &'a [Hold], logged: Option<&'a Logged>, now: Time) -> Claim<'a> {
-        let possible = || holds.iter().filter(|hold| hold.is_in_force(now));
+        let oldest = if self.is_fresh { now.plus(-HOUR_SECONDS) } else { Time::EARLIEST };
+        let possible =
+            || holds.iter().filter(|hold| now < hold.expires_at && oldest < hold.decided_at);
         let by_contact = || {
             let candidates = possible().filter(|hold| self.may_come_from(hold));
-            candidates.max_by_key(|hold| (self.has_subject_of(hold), hold.id))
+            candidates.max_by_key(|hold| {
+                (is_shared(&self.keys.subject, &hold.keys.subject), hold.decided_at)
+            })
         };
         let guess = || {
             let candidates = possible().filter(|hold| self.cannot_be_told_from(hold));
-            candidates.min_by_key(|hold| (hold.guessed_at, hold.id))
+            candidates.min_by_key(|hold| (hold.guessed_at, hold.decided_at))
         };
-        (self.own(holds).map(Claim::Hold))
+        (self.own(holds).map(Claim::Own))
             .or(logged.map(Claim::Logged))
-            .or_else(|| by_contact().map(Claim::Hold))
+            .or_else(|| by_contact().map(Claim::ByContact))
             .or_else(|| guess().map(Claim::Guess))
             .unwrap_or(Claim::Nothing)
     }
 
-    /// The latest hold under their own id.
+    /// The latest hold under one of their ids.
     pub fn own<'a>(&self, holds: &'a [Hold]) -> Option<&'a Hold> {
-        holds
-            .iter()
-            .filter(|hold| hold.event_user_id == Some(self.user.id))
-            .max_by_key(|hold| hold.id)
+        let is_own = |hold: &&Hold| {
+            is_shared(&hold.request_id, &self.request_id)
+                || hold.event_user_id == Some(self.user.id)
+        };
+        holds.iter().filter(is_own).max_by_key(|hold| hold.decided_at)
     }
 
     /// Supabase Auth changes the id only for outside providers. So any other attempt under another
     /// id failed, and is not that of a later sign-up, or of a user whom an admin made.
-    pub fn may_have_had_another_id(&self, signup: &Record, event_user_id: Option<Uuid>) -> bool {
+    pub fn may_have_had_another_id(
+        &self,
+        method: Option<AuthMethod>,
+        event_user_id: Option<Uuid>,
+    ) -> bool {
         let Some(is_external) = self.is_external else { return true };
-        match signup.auth_method() {
+        match method {
             Some(AuthMethod::Password | AuthMethod::Otp | AuthMethod::Anonymous) => {
                 event_user_id.is_none()
             }
@@ -160,44 +212,41 @@ impl Arrival {
         }
     }
 
-    fn has_subject_of(&self, hold: &Hold) -> bool {
-        self.subject.is_some() && hold.subject == self.subject
-    }
-
     fn may_come_from(&self, hold: &Hold) -> bool {
-        let (own, held) = (&self.user.contacts, &hold.contacts);
+        let (own, held) = (&self.keys, &hold.keys);
         // It takes a closer match to be let in than to be held.
-        let matches = match hold.ruling.outcome {
+        let has_contact = match hold.ruling.outcome {
             Outcome::Allow => {
-                self.has_subject_of(hold)
-                    || !own.are_none() && (&own.email, &own.phone) == (&held.email, &held.phone)
+                own.contact().is_some() && (&own.email, &own.phone) == (&held.email, &held.phone)
             }
-            _ => hold.shares_a_contact_with(own, self.subject.as_deref()),
+            _ => is_shared(&own.email, &held.email) || is_shared(&own.phone, &held.phone),
         };
-        matches && self.may_have_had_another_id(&hold.signup, hold.event_user_id)
+        (has_contact || is_shared(&own.subject, &held.subject))
+            && hold.guessed_at.is_none()
+            && self.may_have_had_another_id(Some(hold.auth_method), hold.event_user_id)
     }
 
     fn cannot_be_told_from(&self, hold: &Hold) -> bool {
         self.user.contacts.are_none()
-            && hold.contacts.are_none()
-            && hold.ruling.outcome != Outcome::Allow
-            && (hold.subject.is_none() || self.subject.is_none())
-            && hold.is_anonymous == self.user.is_anonymous
-            && !(hold.is_anonymous && hold.event_user_id.is_some())
+            && hold.can_be_guessed()
+            && (hold.keys.subject.is_none() || self.subject.is_none())
+            && (hold.auth_method == AuthMethod::Anonymous) == self.user.is_anonymous
     }
 
-    /// `likely` is the latest admitted attempt in the log with a contact of theirs and no user. It
-    /// tells how they signed up, but only a hold restricts them.
-    pub fn registered(&self, claim: &Claim<'_>, likely: Option<&Logged>, now: Time) -> User {
-        let (ruling, signup) = match claim {
-            Claim::Hold(hold) => (Some(&hold.ruling), Some(&hold.signup)),
-            Claim::Guess(hold) => (Some(&hold.ruling), None),
+    /// `logged` is their attempt's log row. One that only shares a contact tells how they signed up,
+    /// but does not restrict them.
+    pub fn registered(&self, claim: Claim<'_>, logged: Option<&Logged>, now: Time) -> User {
+        let ruling = match claim {
+            Claim::Own(hold) | Claim::ByContact(hold) | Claim::Guess(hold) => &hold.ruling,
             // A rejection lands here if the auth server went ahead regardless.
-            Claim::Logged(logged) => (Some(&logged.ruling), Some(&logged.signup)),
-            Claim::Nothing => (None, None),
+            Claim::Logged(logged) => &logged.ruling,
+            Claim::Nothing => &Ruling::plain(Outcome::Allow),
         };
-        let signup = signup.or(likely.map(|logged| &logged.signup)).unwrap_or(&self.user.signup);
+        let held = claim.hold().map(|hold| &hold.signup).filter(|signup| !signup.is_blank());
+        let signup = held.or(logged.map(|logged| &logged.signup)).unwrap_or(&self.user.signup);
+        let given = logged.into_iter().flat_map(|logged| logged.contacts.history());
+        let identity = self.subject.clone().map(|subject| (Contact::Identity(subject), true));
         let user = User { signup: signup.clone(), ..self.user.clone() };
-        user.ruled(ruling.unwrap_or(&Ruling::plain(Outcome::Allow)), now)
+        user.owning(self.user.own_contacts(), given.chain(identity)).ruled(ruling, now)
     }
 }

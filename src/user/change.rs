@@ -1,6 +1,6 @@
 //! Conversions and changes of contact, whichever route tells of them.
 
-use super::{Contacts, User};
+use super::{Contact, Contacts, User};
 use crate::json::{Document, Member, Object, Part};
 use crate::policy::{Outcome, Ruling};
 use crate::problem::{Code, Problem, Result};
@@ -47,6 +47,8 @@ pub struct Question {
     /// The same without what is new. If that is ruled on alike, the new part is not the cause, and
     /// the change is allowed: so adding a phone does not undo an approval.
     pub without_news: Option<Document>,
+    /// The invitation that their attempt gave the code of, which is not stored.
+    pub invitation: Option<i64>,
 }
 
 #[derive(Clone, Debug)]
@@ -68,7 +70,7 @@ impl Change {
     }
 
     pub fn judged(wanted: User, occasion: Occasion, attempt: Document) -> Self {
-        let question = Some(Question { occasion, attempt, without_news: None });
+        let question = Some(Question { occasion, attempt, without_news: None, invitation: None });
         Self { question, ..Self::unjudged(wanted) }
     }
 
@@ -80,9 +82,16 @@ impl Change {
     }
 
     /// The user to store; `None` if the change is refused. `record` is of the judged attempt.
-    pub fn outcome(self, ruling: &Ruling, record: Option<Record>, now: Time) -> Option<User> {
-        let mut user = self.wanted;
-        match self.question.map(|question| question.occasion) {
+    pub fn outcome(
+        self,
+        before: &User,
+        ruling: &Ruling,
+        record: Option<Record>,
+        now: Time,
+    ) -> Option<User> {
+        let occasion = self.question.map(|question| question.occasion);
+        let mut user = self.wanted.after(before, occasion == Some(Occasion::Conversion));
+        match occasion {
             Some(Occasion::Request) => return Some(user),
             Some(Occasion::Return) if ruling.outcome != Outcome::Reject => return Some(user),
             _ if ruling.outcome == Outcome::Reject && self.can_be_refused => return None,
@@ -94,6 +103,19 @@ impl Change {
 }
 
 impl User {
+    /// With the contacts that were their own before, and those that the change makes so. A phone is
+    /// changed only once it is confirmed.
+    fn after(self, before: &Self, is_conversion: bool) -> Self {
+        if self.contacts == before.contacts && !is_conversion {
+            return self;
+        }
+        let is_signup = is_conversion && before.banned_at.is_none();
+        let is_own =
+            |(contact, _): &(Contact, bool)| is_signup || matches!(contact, Contact::Phone(_));
+        let further = self.contacts.history().into_iter().filter(is_own);
+        self.owning(before.own_contacts(), further)
+    }
+
     /// Their sign-up with their present contacts, and then `changes`.
     pub fn attempt_with<'a>(
         &'a self,

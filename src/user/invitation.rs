@@ -1,7 +1,6 @@
 //! Invitations: their codes, and who may use one.
 
 use aws_lc_rs::digest::{SHA256, digest};
-use uuid::Uuid;
 
 use crate::problem::{Code, Problem, Result};
 use crate::time::Time;
@@ -22,25 +21,30 @@ pub struct Invitation {
     pub mailbox: Option<Vec<u8>>,
 }
 
-/// A use that an admitted attempt has spent.
-#[derive(Clone, Copy, Debug)]
-pub struct Use {
-    pub invitation: i64,
-    /// `None` until a user has come of it.
-    pub user_id: Option<Uuid>,
-}
-
 /// What an attempt's invitation is worth.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pass {
     None,
-    /// They have spent a use already.
+    /// The user has spent a use already.
     Paid,
+    /// A user has the attempt's email, so no second one should come of it, and it takes no use.
+    Moot {
+        invitation: i64,
+    },
     /// It would be that use of that invitation, counted from 1.
     Due {
         invitation: i64,
         number: i32,
     },
+}
+
+impl Pass {
+    pub fn invitation(self) -> Option<i64> {
+        match self {
+            Self::Moot { invitation } | Self::Due { invitation, .. } => Some(invitation),
+            Self::None | Self::Paid => None,
+        }
+    }
 }
 
 impl Invitation {
@@ -49,12 +53,8 @@ impl Invitation {
         self.mailbox.as_ref().is_none_or(|own| mailboxes().contains(own))
     }
 
-    pub fn pass(&self, used: i32, is_retry: bool, now: Time) -> Pass {
-        match self.is_revoked || self.expires_at.is_some_and(|end| end <= now) {
-            false if is_retry => Pass::Paid,
-            false if used < self.uses => Pass::Due { invitation: self.id, number: used + 1 },
-            _ => Pass::None,
-        }
+    pub fn is_live(&self, now: Time) -> bool {
+        !self.is_revoked && self.expires_at.is_none_or(|end| now < end)
     }
 }
 

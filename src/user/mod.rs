@@ -3,6 +3,7 @@
 
 pub mod admission;
 mod change;
+mod history;
 pub mod invitation;
 mod review;
 mod standing;
@@ -10,9 +11,11 @@ mod standing;
 use uuid::Uuid;
 
 pub use change::{Change, Occasion, Question};
+pub use history::Contact;
 pub use review::Tombstone;
 pub use standing::{Class, Roles, Standing, Visibility};
 
+use crate::json::Document;
 use crate::signup::{Attempt, Record, email, phone};
 use crate::time::Time;
 
@@ -20,6 +23,8 @@ use crate::time::Time;
 pub struct User {
     pub id: Uuid,
     pub contacts: Contacts,
+    /// Their own contacts. `None` while those are just the present ones, which they signed up with.
+    pub history: Option<Document>,
     pub is_anonymous: bool,
     pub created_at: Time,
     pub signup: Record,
@@ -45,8 +50,8 @@ pub struct Contacts {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Restriction {
     pub since: Time,
-    /// Whether only `default_action` stands behind it. `None` if release 0.1.0 stored it.
-    pub is_by_default: Option<bool>,
+    /// Whether only `default_action` stands behind it.
+    pub is_by_default: bool,
     pub rule_name: Option<String>,
     pub public_message: Option<String>,
     pub internal_message: Option<String>,
@@ -75,23 +80,8 @@ impl Contacts {
         Self { email_verified: email_verified && email.is_some(), email, phone, owns_email: false }
     }
 
-    /// From what any release has stored.
-    pub fn stored(email: Option<&str>, phone: Option<&str>) -> Self {
-        let email = email.map(|email| email::respelled(email).into_owned());
-        Self { email, phone: phone.map(phone::respelled), ..Self::default() }
-    }
-
     pub fn owned(self) -> Self {
         Self { owns_email: true, ..self }
-    }
-
-    /// Those that are new, and that their user has shown to be theirs. An unverified email could be
-    /// anyone's.
-    pub fn proven_since(&self, before: &Self) -> Self {
-        let is_proven =
-            self.email_verified && !(before.email_verified && before.email == self.email);
-        let phone = self.phone.clone().filter(|_| self.phone != before.phone);
-        Self { email: self.email.clone().filter(|_| is_proven), phone, ..self.clone() }
     }
 
     pub fn are_none(&self) -> bool {
@@ -104,6 +94,7 @@ impl User {
         Self {
             id,
             contacts,
+            history: None,
             is_anonymous,
             created_at,
             signup: Record::default(),

@@ -19,7 +19,7 @@ impl Restriction {
     fn wordless(since: Time) -> Self {
         Self {
             since,
-            is_by_default: Some(false),
+            is_by_default: false,
             rule_name: None,
             public_message: None,
             internal_message: None,
@@ -33,13 +33,13 @@ impl User {
         if ruling.outcome != Outcome::Allow {
             let restriction = self.restriction.get_or_insert_with(|| Restriction {
                 since: now,
-                is_by_default: Some(true),
+                is_by_default: true,
                 rule_name: ruling.rule_name.clone(),
                 public_message: ruling.public_message.clone(),
                 internal_message: ruling.internal_message.clone(),
             });
             if !ruling.is_by_default() {
-                restriction.is_by_default = Some(false);
+                restriction.is_by_default = false;
             }
         }
         self.banned_at = self.banned_at.or(ruling.is_ban.then_some(now));
@@ -49,7 +49,7 @@ impl User {
     /// A message that is left out stays as it was.
     pub fn restricted(mut self, public: Option<&str>, internal: Option<&str>, now: Time) -> Self {
         let restriction = self.restriction.get_or_insert(Restriction::wordless(now));
-        restriction.is_by_default = Some(false);
+        restriction.is_by_default = false;
         for (stored, given) in [
             (&mut restriction.public_message, public),
             (&mut restriction.internal_message, internal),
@@ -74,13 +74,8 @@ impl User {
     }
 
     /// Whether an invitation may lift their restriction.
-    pub fn waits_by_default(&self, was_restricted_by_hand: impl FnOnce() -> bool) -> bool {
-        let is_by_default = |restriction: &Restriction| {
-            let is_wordless =
-                restriction.rule_name.is_none() && restriction.internal_message.is_none();
-            restriction.is_by_default.unwrap_or_else(|| is_wordless && !was_restricted_by_hand())
-        };
-        self.banned_at.is_none() && self.restriction.as_ref().is_some_and(is_by_default)
+    pub fn waits_by_default(&self) -> bool {
+        self.banned_at.is_none() && self.restriction.as_ref().is_some_and(|held| held.is_by_default)
     }
 
     pub fn approved(self) -> Self {
@@ -111,6 +106,7 @@ impl User {
             ..Restriction::wordless(since)
         });
         let Tombstone { banned_at, tokens_revoked_at, .. } = tombstone;
+        let banned_at = banned_at.or(self.banned_at);
         Self { restriction: self.restriction.or(restriction), banned_at, tokens_revoked_at, ..self }
     }
 }

@@ -59,7 +59,7 @@ pub struct Standing<'a> {
 
 impl<'a> Standing<'a> {
     /// In the tokens that were issued since the user's tokens were last revoked, as `iat` cannot
-    /// tell that within the second.
+    /// tell whether the revocation had committed.
     pub const REVOCATION_CLAIM: &'static str = "tokens_revoked_at";
 
     fn is_shut_out(&self) -> bool {
@@ -114,11 +114,11 @@ impl<'a> Standing<'a> {
         self.user.tokens_revoked_at.map(|at| (Self::REVOCATION_CLAIM, at.unix_micros()))
     }
 
-    /// Whether a token with that `iat` and that revocation claim is still good.
-    pub fn honours(&self, issued_at: Option<i64>, revocation: Option<i64>) -> bool {
+    /// Whether a token is still good. One whose issuer never asked us is judged by its `iat`.
+    pub fn honours(&self, revocation: Option<i64>, foreign_issued_at: Option<i64>) -> bool {
         self.user.tokens_revoked_at.is_none_or(|revoked| match revocation {
             Some(micros) => micros == revoked.unix_micros(),
-            None => issued_at > Some(revoked.unix_seconds()),
+            None => foreign_issued_at > Some(revoked.unix_seconds()),
         })
     }
 

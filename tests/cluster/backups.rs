@@ -43,7 +43,9 @@ pub fn assert_no_table_is_empty(session: &mut Session) {
     let tables = session.run(&format!("select oid::regclass {RELATIONS} and relkind = 'r'"));
     let empty: Vec<&String> =
         tables.iter().filter(|table| session.run(&format!("table {table}")).is_empty()).collect();
-    assert_eq!(empty, ["gate_internal.recounts"]);
+    let is_former =
+        |table: &&String| table.ends_with(".recounts") || table.ends_with(".held_signups");
+    assert_eq!(empty.into_iter().filter(|table| !is_former(table)).collect::<Vec<_>>(), [""; 0]);
 }
 
 #[test]

@@ -113,7 +113,11 @@ impl Cluster {
         new
     }
 
+    /// `RELEASE=0.2.0` shows what a test makes of that release.
     pub fn new() -> Self {
+        if let Ok(version) = std::env::var("RELEASE") {
+            return crate::releases::running(&version);
+        }
         let cluster = Self::bare();
         cluster.connect().run("create extension signup_gate");
         cluster
@@ -250,6 +254,10 @@ impl Drop for Cluster {
     fn drop(&mut self) {
         let _ = self.server_program("pg_ctl").args(["stop", "-m", "immediate"]).output();
         let log = std::fs::read_to_string(self.path("log")).unwrap_or_default();
+        if std::thread::panicking() {
+            let deadlocks = log.lines().skip_while(|line| !line.contains("deadlock detected"));
+            deadlocks.take(12).for_each(|line| println!("{line}"));
+        }
         assert!(
             std::thread::panicking() || !log.contains("terminated by signal"),
             "a backend crashed:\n{log}"
@@ -311,6 +319,17 @@ impl Session {
         self.run(&format!(
             "insert into gate.rules (name, condition, action) values (gen_random_uuid(), $c${condition}$c$, '{action}')"
         ));
+    }
+
+    /// How many buffers the statement reads.
+    #[track_caller]
+    pub fn buffers(&mut self, sql: &str) -> i64 {
+        let plan = self.one(&format!("explain (analyze, buffers, format json) {sql}"));
+        let plan = &serde_json::from_str::<serde_json::Value>(&plan).unwrap()[0]["Plan"];
+        ["Shared Hit Blocks", "Shared Read Blocks"]
+            .iter()
+            .map(|key| plan[key].as_i64().unwrap())
+            .sum()
     }
 
     /// The new user's id.

@@ -59,9 +59,7 @@ fn dead_rows_that_an_old_snapshot_keeps_are_not_read_again() {
     server.sign_up("");
     server.sign_up("");
     thread::sleep(Duration::from_millis(1100));
-    let plan = server.one("explain (analyze, buffers, format json) select gate.sign_up()");
-    let plan: serde_json::Value = serde_json::from_str(&plan).unwrap();
-    let pages = plan[0]["Plan"]["Shared Hit Blocks"].as_i64().unwrap();
+    let pages = server.buffers("select gate.sign_up()");
     assert!(pages < 100, "{pages}");
 }
 

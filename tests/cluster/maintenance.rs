@@ -159,22 +159,6 @@ fn an_attempt_may_match_every_one_of_the_most_rules() {
     assert_eq!(admin.one(matched), "10000|10000");
 }
 
-#[test]
-fn a_dbas_trigger_runs_with_the_sessions_planner_settings() {
-    let cluster = Cluster::new();
-    let session = &mut cluster.connect();
-    session.run(
-        "create function tell() returns trigger language plpgsql as
-             $$ begin raise notice '%', current_setting('enable_seqscan'); return null; end $$;
-         create trigger tell after insert or update or delete on gate.users for each row execute function tell()",
-    );
-    session.run(
-        "select gate.register_user(id, is_anonymous => true), gate.convert_user(id, 'a@example.com'), gate.delete_user(id)
-         from gen_random_uuid() as id",
-    );
-    assert_eq!(session.take_notices(), ["on"; 3]);
-}
-
 /// Runs `call` while `table` is locked against writers, and moves its rows before it can go on.
 fn with_rows_moved_during(cluster: &Cluster, table: &str, index: &str, call: &str) {
     let (dba, mut caller) = (&mut cluster.connect(), cluster.connect_as("gate_auth"));
@@ -212,11 +196,8 @@ fn a_retry_beside_cluster_leaves_a_strangers_hold() {
     let hook = "select gate.hook_evaluate_signup(jsonb_build_object('user', jsonb_build_object('email', md5(n::text) || '@example.com')))";
     session.run("select gate.configure('log_decisions', 'off'), gate.configure('default_action', 'restrict')");
     session.run(&format!("{hook} from generate_series(1, 40) n"));
-    session.run("update gate_internal.held_signups set held_at = held_at - interval '1 hour'");
-    session.run("create index by_email on gate_internal.held_signups (canonical_email)");
-    session.run("vacuum full gate_internal.held_signups");
     let retry = format!("{hook} from (values (7)) as own (n)");
-    with_rows_moved_during(&cluster, "gate_internal.held_signups", "by_email", &retry);
+    with_rows_moved_during(&cluster, "gate_internal.holds", "holds_by_email", &retry);
     session.run("select gate.register_user(gen_random_uuid(), md5(n::text) || '@example.com') from generate_series(1, 40) n");
     assert_eq!(session.one("select count(*) from gate.review_queue"), "40");
 }

@@ -15,3 +15,6 @@ select gate.rotate_keys();
 select gate.ban_user(id), gate.delete_user(id) from cast(gate.sign_up('eve@example.com') ->> 'user_id' as uuid) as id;
 insert into gate.rules (name, condition, action) values ('invited', 'hasInvite', 'allow');
 select gate.sign_up(phone => '+6421555010', signals => '{"device": 1}', user_metadata => jsonb_build_object('invite_code', gate.create_invite(2)));
+select gate.hook_evaluate_signup('{"user": {"email": "lapsed@burner.example"}}');
+update gate_internal.holds set expires_at = now() where id = (select max(id) from gate_internal.holds);
+select gate.purge();

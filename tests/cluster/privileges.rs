@@ -3,7 +3,8 @@
 use crate::backups::RELATIONS;
 use crate::harness::{Cluster, Session, read};
 
-const EVERYONE: &str = "usage:gate authenticate jwks uid user_id verify_token";
+const EVERYONE: &str =
+    "usage:gate authenticate jwks uid user_id verify_token internal:matching_users";
 const AUTH: &str =
     "approve_user ban_user change_email convert_user delete_user get_user hook_after_user_created hook_custom_access_token
     hook_evaluate_signup hook_http issue_token register_user restrict_user revoke_tokens sign_up verify_email
@@ -24,7 +25,7 @@ const FUNCTIONS: &str =
 
 pub fn reach(session: &mut Session, role: &str) -> Vec<String> {
     let mut reached = session.run(&format!(
-        "select proname::text {FUNCTIONS} and has_function_privilege('{role}', oid, 'execute')
+        "select case pronamespace when 'gate'::regnamespace then '' else 'internal:' end || proname {FUNCTIONS} and has_function_privilege('{role}', oid, 'execute')
          union select may || ':' || relname
              from unnest('{{select,insert,update,delete,truncate,references,trigger}}'::text[]) may,
                  (select oid, relname {RELATIONS} and relkind in ('r', 'v')) relation

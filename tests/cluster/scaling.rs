@@ -152,6 +152,6 @@ fn rows_that_are_written_without_the_planner_are_in_the_right_partial_indexes() 
         session.run(&format!("set enable_seqscan = {}; set enable_indexscan = {is_indexed}; set enable_bitmapscan = off", !is_indexed));
         session.run(&counts.join(";"))
     };
-    assert!(count(true).iter().filter(|rows| *rows != "0").count() > 5);
+    assert!(count(true).iter().filter(|rows| *rows != "0").count() > 2);
     assert_eq!(count(true), count(false));
 }

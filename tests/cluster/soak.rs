@@ -15,7 +15,7 @@ const TABLES: [&str; 9] = [
     "gate_internal.lists",
     "gate_internal.entries",
     "gate_internal.ip_countries",
-    "gate_internal.held_signups",
+    "gate_internal.holds",
 ];
 
 fn rules(list: usize) -> String {

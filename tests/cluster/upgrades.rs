@@ -1,12 +1,12 @@
 //! Every released version, with its data, updates to what a fresh install has.
 
 use std::fs;
-use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 
 use crate::backups::{RELATIONS, assert_no_table_is_empty, assert_populated, contents_query};
-use crate::harness::{Cluster, Session, eventually, output, pg_config, read};
+use crate::harness::{Cluster, Session, eventually, output, read};
+use crate::releases::{installed, is_earlier, library_of, releases};
 
 /// The definitions, comments and grants of all that the extension has, apart from its tests.
 fn catalog(session: &mut Session) -> Vec<String> {
@@ -47,48 +47,6 @@ fn assert_same(old: &[String], new: &[String], advice: &str) {
     );
 }
 
-fn releases() -> Vec<String> {
-    let versions: Vec<String> = (read("sql/released/commits").lines())
-        .map(|line| line.split(' ').next().unwrap().to_owned())
-        .collect();
-    assert!(!versions.is_empty());
-    versions
-}
-
-fn is_earlier(version: &str) -> bool {
-    version != env!("CARGO_PKG_VERSION")
-}
-
-fn library_of(cluster: &Cluster, version: &str) -> std::path::PathBuf {
-    cluster.path(&format!("frozen{version}.so"))
-}
-
-/// With that release's script, library and data.
-fn installed(version: &str) -> Cluster {
-    let cluster = Cluster::bare();
-    // Under a name of its own, so that it cannot be mistaken for another test's.
-    let frozen = format!("frozen{}", cluster.port);
-    let script =
-        |name: String| pg_config("--sharedir").join(format!("extension/signup_gate--{name}.sql"));
-    let mut install = read(&format!("sql/released/{version}/install.sql"));
-    if is_earlier(version) {
-        install = install.replace("MODULE_PATHNAME", &format!("frozen{version}"));
-        let built =
-            Path::new(&std::env::var("RELEASED_LIBRARIES").unwrap()).join(format!("{version}.so"));
-        fs::copy(built, library_of(&cluster, version)).unwrap();
-    }
-    fs::write(script(frozen.clone()), install).unwrap();
-    fs::write(script(format!("{frozen}--{version}")), "").unwrap();
-    cluster.psql(&format!(
-        "create role installer superuser; set role installer;
-         create extension signup_gate version '{frozen}'; alter extension signup_gate update to '{version}'"
-    ));
-    fs::remove_file(script(format!("{frozen}--{version}"))).unwrap();
-    fs::remove_file(script(frozen)).unwrap();
-    cluster.psql(&read(&format!("sql/released/{version}/data.sql")));
-    cluster
-}
-
 const UPDATE: &str = "alter extension signup_gate update";
 
 #[test]
@@ -104,7 +62,9 @@ fn released_versions_update_to_a_fresh_install_without_their_library() {
         }
         assert_no_table_is_empty(session);
         let contents = contents_query(session);
-        let stored = session.run(&contents);
+        let mut stored = session.run(&contents);
+        // `assert_populated` finds them as holds.
+        stored.retain(|row| !row.starts_with("held_signups|"));
         session.run(UPDATE);
         let advice = "The schema differs from the release's: raise the version, and add a script to sql/upgrades.";
         assert_same(&catalog(session), &catalog(&mut fresh.connect()), advice);
@@ -129,6 +89,13 @@ fn released_dumps_restore_whole() {
         for table in dump.split("\nCOPY ").skip(1) {
             let (target, rows) = table.split_once(" FROM stdin;\n").unwrap();
             let rows: Vec<&str> = rows.lines().take_while(|row| *row != "\\.").collect();
+            if target.starts_with("gate_internal.held_signups") {
+                assert_eq!(
+                    cluster.psql("select count(*) from gate_internal.holds"),
+                    rows.len().to_string()
+                );
+                continue;
+            }
             let stored = cluster.psql(&format!("set timezone = 'UTC'; copy {target} to stdout"));
             assert!(rows.iter().all(|row| stored.contains(row.trim_end())), "{target}");
         }
@@ -146,7 +113,9 @@ const USERS_OWN: &str = "create role app; create role reader;
     create policy own on notes using (owner = (select gate.uid()));
     create view waiting as select *, gate.test_signup(email) ->> 'outcome' as today from gate.review_queue;
     create function is_sound(text) returns boolean immutable language plpgsql as 'begin return true; end';
-    revoke execute on function is_sound from public; create index on gate.users (is_sound(email));
+    revoke execute on function is_sound from public;
+    do $$ begin grant execute on function is_sound to gate_owner; exception when undefined_object then end $$;
+    create index on gate.users (is_sound(email));
     create view gate.mine as select * from gate.users;
     create function verify_all() returns bigint begin atomic
         select count(gate.verify_email(id)) from gate.users where email is not null; end";

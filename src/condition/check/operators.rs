@@ -6,9 +6,11 @@ use cel::common::ast::{CallExpr, Expr};
 use super::types::Type;
 use super::{Checker, Typed, unsupported};
 use crate::condition::tree::{Arithmetic, Comparison};
-use crate::condition::{Node, Variable, former};
+use crate::condition::{Node, Variable};
+use crate::former;
 use crate::list::List;
 use crate::problem::{Problem, Result, excerpt};
+use crate::signup::phone;
 
 impl<'a> Checker<'a> {
     pub(super) fn operator(&mut self, expr: &IdedExpr, call: &'a CallExpr) -> Result<Typed> {
@@ -92,7 +94,7 @@ impl<'a> Checker<'a> {
         }
         let respelled = |node, beside: &Node| match node {
             Node::String(text) if comparison == Comparison::Equal => {
-                Node::String(former::respelled(beside, text))
+                Node::String(as_spelt_now(beside, text))
             }
             other => other,
         };
@@ -162,7 +164,7 @@ impl<'a> Checker<'a> {
             return Err(self.incomparable(expr, &item_type, &held));
         }
         let text = |node: &Node| match node {
-            Node::String(text) => Some(former::respelled(&item, text.clone())),
+            Node::String(text) => Some(as_spelt_now(&item, text.clone())),
             _ => None,
         };
         Ok(match &node {
@@ -172,4 +174,16 @@ impl<'a> Checker<'a> {
             _ => Node::In(Box::new([item, node])),
         })
     }
+}
+
+/// A literal that `subject` is held equal to, and that may be a value that it once had.
+fn as_spelt_now(subject: &Node, literal: String) -> String {
+    match subject {
+        Node::Variable(Variable::Email) => former::email(&literal),
+        Node::Variable(Variable::CanonicalEmail) => former::canonical_email(&literal),
+        Node::Variable(Variable::Phone) => Some(phone::tidied(&literal)),
+        Node::Variable(Variable::Ip) => former::ip(&literal),
+        _ => None,
+    }
+    .unwrap_or(literal)
 }

@@ -16,7 +16,7 @@ use crate::pg::store::settings;
 use crate::pg::sys::{backend, inet_address};
 use crate::policy::{Action, Decision, Policy, Rule, StoredRule};
 use crate::problem::{Code, Problem, excerpt};
-use crate::signup::{Attempt, CountKey, network, phone};
+use crate::signup::{Attempt, CountKey, network};
 
 const CENTURY_SECONDS: i64 = 36_500 * 86_400;
 
@@ -197,7 +197,7 @@ fn count_key(
     CountKey::parse(required(key, "key")).or_raise().value(&Attempt {
         email: email.unwrap_or_default().to_owned(),
         ip: ip.and_then(inet_address).map(network::canonical),
-        phone: phone::respelled(phone.unwrap_or_default()),
+        phone: phone.unwrap_or_default().to_owned(),
         signals: json(signals).as_object().unwrap_or_default(),
         ..Attempt::default()
     })

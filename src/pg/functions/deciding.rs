@@ -1,4 +1,4 @@
-//! The hook and the tester.
+//! The hook, the tester and the log.
 
 use pgrx::iter::SetOfIterator;
 use pgrx::{Array, JsonB, pg_extern};
@@ -6,17 +6,17 @@ use serde_json::json;
 
 use super::json;
 use crate::json::Document;
+use crate::pg::judge;
 use crate::pg::life_cycle::signing_up;
 use crate::pg::report::OrRaise;
-use crate::pg::store::replies;
+use crate::pg::store::{housekeeping, replies, settings};
 use crate::pg::sys::backend;
-use crate::pg::{judge, supabase};
 use crate::policy::explain;
 use crate::signup::Event;
 use crate::token::webhook;
 
-fn evaluate(event: Option<&[u8]>, is_watched: fn() -> bool) -> Document {
-    let ruling = signing_up::hook(Event::from_hook(json(event)), is_watched);
+fn evaluate(event: Option<&[u8]>) -> Document {
+    let ruling = signing_up::hook(Event::from_hook(json(event)));
     ruling
         .error()
         .map_or_else(Document::default, |error| Document::new([("error", error)]).or_raise())
@@ -24,13 +24,12 @@ fn evaluate(event: Option<&[u8]>, is_watched: fn() -> bool) -> Document {
 
 #[pg_extern(sql = false)]
 fn hook_evaluate_signup(event: Option<&[u8]>) -> Vec<u8> {
-    evaluate(event, supabase::is_attached).into_jsonb()
+    evaluate(event).into_jsonb()
 }
 
-/// For a request over HTTP, whose user may be made in another database.
 #[pg_extern(sql = false)]
 fn evaluate_once(fingerprint: &[u8], event: &[u8]) -> Vec<u8> {
-    let answer = || evaluate(Some(event), || false);
+    let answer = || evaluate(Some(event));
     if backend::can_write() { replies::answer_once(fingerprint, answer) } else { answer() }
         .into_jsonb()
 }
@@ -48,6 +47,11 @@ fn test_attempt(attempt: Option<&[u8]>) -> JsonB {
 #[pg_extern(sql = false)]
 fn explain_attempt(attempt: Option<&[u8]>) -> SetOfIterator<'static, String> {
     SetOfIterator::new(judge::trace(Event::from_arguments(json(attempt), None), explain::lines))
+}
+
+#[pg_extern(sql = false)]
+fn purge() -> i64 {
+    housekeeping::purge(backend::now(), settings::current().retention_seconds)
 }
 
 #[pg_extern(sql = false)]

@@ -4,7 +4,7 @@ use pgrx::iter::TableIterator;
 use pgrx::{name, pg_extern};
 
 use super::user_id;
-use crate::pg::life_cycle::inviting;
+use crate::pg::life_cycle::reviewing;
 use crate::pg::report::{OrRaise, raise, warn};
 use crate::pg::store::invitations;
 use crate::problem::Problem;
@@ -55,5 +55,5 @@ fn prepare_invite(
 
 #[pg_extern(sql = false)]
 fn redeem_invite(id: Option<pgrx::Uuid>, code: Option<&str>) -> bool {
-    inviting::redeem(user_id(id), code.unwrap_or_default())
+    reviewing::redeem(user_id(id), code.unwrap_or_default())
 }

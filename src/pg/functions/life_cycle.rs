@@ -4,15 +4,16 @@ use pgrx::pg_extern;
 use uuid::Uuid;
 
 use super::{json, user_id, uuid};
+use crate::former;
 use crate::json::{Document, Json, Object, Part};
 use crate::pg::life_cycle::{changing, erasing, registering, signing_up};
 use crate::pg::report::{OrRaise, raise};
-use crate::pg::store::{settings, users};
+use crate::pg::store::{holds, settings, users};
 use crate::pg::sys::backend;
 use crate::policy::{Outcome, Ruling};
 use crate::problem::{Problem, Result};
 use crate::signup::{email, phone};
-use crate::user::admission::Arrival;
+use crate::user::admission::{Arrival, Keys, digest};
 use crate::user::{Change, Contacts, User};
 
 /// An ATTEMPT's arguments of type text and then jsonb, each in their order.
@@ -36,7 +37,7 @@ fn reply(id: Uuid, ruling: &Ruling) -> Vec<u8> {
     Document::new(members).or_raise().into_jsonb()
 }
 
-fn change(id: Option<pgrx::Uuid>, plan: impl Fn(&User) -> Result<Change>) -> Vec<u8> {
+fn change(id: Option<pgrx::Uuid>, plan: impl FnOnce(&User) -> Result<Change>) -> Vec<u8> {
     let id = user_id(id);
     let changed = changing::change(id, plan).ok_or_else(|| users::unknown(Some(id))).or_raise();
     reply(id, &changed.ruling)
@@ -57,8 +58,7 @@ fn sign_up(
     signals: Option<&[u8]>,
 ) -> Vec<u8> {
     let texts = [email, auth_method, oauth_provider, ip, phone, country_code];
-    let (id, attempt) =
-        (backend::random_uuid(), arguments(texts, [risk_scores, user_metadata, signals]));
+    let (id, attempt) = (Uuid::new_v4(), arguments(texts, [risk_scores, user_metadata, signals]));
     reply(id, &signing_up::sign_up(id, &attempt, email_verified == Some(true)))
 }
 
@@ -69,6 +69,7 @@ fn register_user(
     phone: Option<&str>,
     is_anonymous: Option<bool>,
     email_verified: Option<bool>,
+    request_id: Option<pgrx::Uuid>,
 ) {
     let Some(id) = id.map(uuid) else {
         raise(
@@ -84,16 +85,15 @@ fn register_user(
     }
     let contacts = Contacts::as_given(email, phone, email_verified == Some(true));
     let user = User::new(id, contacts, is_anonymous == Some(true), backend::now());
-    let misread_phone = phone
-        .map(phone::former_spelling)
-        .filter(|former| Some(former) != user.contacts.phone.as_ref());
-    registering::register(&Arrival {
-        user,
-        subject: None,
-        is_external: None,
-        is_fresh: false,
-        misread_phone,
-    });
+    let mut arrival = Arrival { request_id: request_id.map(uuid), ..Arrival::new(user, None) };
+    let misread = phone
+        .map(former::misread_phone)
+        .filter(|number| Some(number) != arrival.user.contacts.phone.as_ref());
+    let misread = Keys { phone: misread.as_deref().map(digest), ..Keys::default() };
+    if !holds::by(None, &misread).is_empty() {
+        arrival.keys.phone = misread.phone;
+    }
+    registering::register(&arrival);
 }
 
 #[pg_extern(sql = false)]

@@ -3,12 +3,13 @@
 use pgrx::iter::TableIterator;
 use pgrx::{name, pg_extern};
 
+use crate::former;
 use crate::list::doubt::Doubts;
 use crate::list::file::{self, Tally};
 use crate::list::values::{self, Request};
 use crate::list::{self, Kind, countries};
 use crate::pg::report::{OrRaise, required, warn};
-use crate::pg::sys::{Value, backend, private_warning, spi};
+use crate::pg::sys::{backend, errors, spi, values};
 
 #[pg_extern(sql = false)]
 fn list_entry(
@@ -17,7 +18,7 @@ fn list_entry(
     is_new: bool,
 ) -> TableIterator<'static, (name!(specificity, i16), name!(value, String))> {
     let (kind, raw) = (Kind::parse(required(kind, "kind")).or_raise(), required(value, "value"));
-    let entry = if is_new { kind.entry(raw) } else { kind.stored_entry(raw) }.or_raise();
+    let entry = if is_new { kind.entry(raw) } else { former::entry(kind, raw) }.or_raise();
     let mut doubts = Doubts::new(kind);
     doubts.consider(raw, &entry);
     doubts.warning().filter(|_| is_new).into_iter().for_each(warn);
@@ -59,10 +60,10 @@ fn read_list_file(
     .or_raise();
     tell(report.notices);
     for warning in report.warnings {
-        private_warning::warn_client(&warning.message, warning.hint.as_deref());
+        errors::warn_client(&warning.message, warning.hint.as_deref());
     }
-    let skipped = Value::BigInt(report.skipped as i64);
-    spi::execute(c"select set_config('gate.skipped_values', $1::text, true)", &[skipped]);
+    let skipped = report.skipped as i64;
+    spi::execute("select set_config('gate.skipped_values', $1::text, true)", values![skipped]);
     let span = |start: u32, length: u16| start as usize..start as usize + usize::from(length);
     // In the index's order, which makes inserting them cheaper.
     let key = |(specificity, start, length): &(i16, u32, u16)| {

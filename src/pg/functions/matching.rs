@@ -8,8 +8,9 @@ use super::pg_uuid;
 use super::rules::reviewed;
 use crate::condition::{Condition, Fault, Scope, Verdict};
 use crate::pg::replay::{PastFacts, Replay, Source, Visitor};
-use crate::pg::report::warn;
-use crate::problem::Problem;
+use crate::pg::report::{raise, warn};
+use crate::pg::sys::{role, spi};
+use crate::problem::{Code, Problem};
 use crate::time::Time;
 
 struct UserSearch {
@@ -45,6 +46,7 @@ impl Visitor for UserSearch {
     }
 }
 
+/// It is no definer, so that it can ask whether its caller may use the function that it serves.
 #[pg_extern(sql = false)]
 #[allow(clippy::type_complexity, reason = "pgrx needs the columns spelled out")]
 fn matching_users(
@@ -57,8 +59,14 @@ fn matching_users(
         name!(created_at, Option<TimestampWithTimeZone>),
     ),
 > {
+    let is_allowed = "select where pg_catalog.has_function_privilege('gate.matching_users(pg_catalog.text)', 'execute')";
+    if spi::execute(is_allowed, &[]) == 0 {
+        raise(Problem::new(Code::NotAllowed, "permission denied for function matching_users"));
+    }
     let condition = reviewed(source);
     let counts = condition.counts().collect();
     let search = UserSearch { condition, unknown: 0, failed: 0 };
-    TableIterator::new(Replay::new(Source::Users, Time::EARLIEST, counts, search))
+    TableIterator::new(role::as_owner(|| {
+        Replay::new(Source::Users, Time::EARLIEST, counts, search)
+    }))
 }

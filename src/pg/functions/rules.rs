@@ -9,20 +9,20 @@ use crate::condition::{Condition, Lists, Variable, builder, review, unbuilding};
 use crate::pg::report::{OrRaise, raise, required, warn};
 use crate::pg::store::settings::{self, Settings};
 use crate::pg::store::{lists, recount, rules};
-use crate::pg::sys::cache::{CONFIGURATION, ENTRIES, KEYS};
-use crate::pg::sys::{Value, backend, spi};
+use crate::pg::sys::cache::{self, CONFIGURATION, KEYS};
+use crate::pg::sys::{backend, role, spi, values};
 use crate::policy::lint::{self, Severity, Surroundings};
 use crate::policy::{config, stack};
 use crate::problem::{Problem, Result, excerpt};
 
 #[pg_extern(sql = false)]
 fn announce_change(topic: &str) {
-    match topic {
-        "entries" => &ENTRIES,
-        "keys" => &KEYS,
-        _ => &CONFIGURATION,
-    }
-    .announce_change();
+    if topic == "keys" { &KEYS } else { &CONFIGURATION }.announce_change();
+}
+
+#[pg_extern(sql = false)]
+fn announce_entries(lists: Option<Vec<i32>>) {
+    cache::announce_entries(lists);
 }
 
 /// A condition that is run once and not saved, with the warnings that saving it would give.
@@ -43,8 +43,8 @@ fn check_condition(rule_name: &str, source: &str) -> String {
     let condition = check_now(source).map_err(|problem| problem.within(&rule)).or_raise();
     for list in condition.lists() {
         // Held until commit, so that nobody drops the list before they can see this rule.
-        let lock = c"select from gate_internal.lists where id = $1 for key share";
-        if spi::execute(lock, &[Value::Int(list.id)]) == 0 {
+        let lock = "select from only gate_internal.lists where id = $1 for key share";
+        if spi::execute(lock, values![list.id]) == 0 {
             raise(Problem::invalid("a list that it uses was just dropped").within(&rule));
         }
     }
@@ -55,14 +55,18 @@ fn check_condition(rule_name: &str, source: &str) -> String {
 }
 
 #[pg_extern(sql = false)]
-fn count_for_condition(source: &str) {
-    let condition = Condition::load(source, &lists::by_name());
-    recount::for_new_rule(&condition.iter().flat_map(Condition::counts).collect::<Vec<_>>());
+fn count_for_condition(source: Option<&str>, former_source: Option<&str>) {
+    let lists = lists::by_name();
+    let [counts, former] = [source, former_source].map(|source| {
+        let condition = source.and_then(|source| Condition::load(source, &lists).ok());
+        condition.iter().flat_map(Condition::counts).collect::<Vec<_>>()
+    });
+    recount::for_rule(counts, &former);
 }
 
 #[pg_extern(sql = false)]
 fn is_restoring() -> bool {
-    backend::is_restoring()
+    role::is_restoring()
 }
 
 #[pg_extern(sql = false)]

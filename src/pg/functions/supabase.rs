@@ -9,20 +9,22 @@ use crate::json::EMPTY_OBJECT;
 use crate::pg::report::OrRaise;
 use crate::pg::store::replies;
 use crate::pg::supabase::{self, adopting, following};
-use crate::pg::sys::trigger_rows;
+use crate::pg::sys::{role, trigger_rows};
 use crate::supabase::{Account, TokenRequest, refusal};
 use crate::time::Time;
 
+/// It is no definer, as changing roles costs more than the look that most updates need.
 #[pg_trigger(sql = false)]
-fn follow_supabase_change<'a>(
+fn follow_supabase_user<'a>(
     trigger: &'a PgTrigger<'a>,
 ) -> Result<Option<PgHeapTuple<'a, AllocatedByPostgres>>, Infallible> {
     match trigger_rows(trigger) {
-        [None, None] => following::erase_everyone(),
-        rows => {
+        [Some(before), Some(after)] if !before.differs_in(after, Account::FOLLOWED) => {}
+        [None, None] => role::as_owner(following::erase_everyone),
+        rows => role::as_owner(|| {
             let [before, after] = rows.map(|row| row.and_then(supabase::account));
             following::row_changed(before.as_ref(), after.as_ref());
-        }
+        }),
     }
     Ok(None)
 }
@@ -68,3 +70,7 @@ fn hook_after_user_created(event: Option<&[u8]>) -> Vec<u8> {
 fn follow_report(event: Option<&[u8]>) -> Vec<u8> {
     follow_event(event, true)
 }
+
+/// The update from 0.1.0 declares it on the way, and drops it again.
+#[pg_extern(sql = false)]
+fn follow_supabase_change() {}

@@ -50,7 +50,12 @@ fn canonical_email(email: &str) -> String {
 
 #[pg_extern(sql = false)]
 fn respelled_phone(stored: &str) -> String {
-    phone::respelled(stored)
+    phone::tidied(stored)
+}
+
+#[pg_extern(sql = false)]
+fn digest(contact: &str) -> String {
+    user::admission::digest(contact)
 }
 
 #[pg_extern(sql = false)]

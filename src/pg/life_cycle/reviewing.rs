@@ -5,10 +5,12 @@ use uuid::Uuid;
 use super::changing;
 use crate::json::{Document, Part};
 use crate::pg::report::{OrRaise, raise};
-use crate::pg::store::{bans, tombstones, users};
-use crate::pg::sys::{Table, Value, backend, lock, spi};
+use crate::pg::store::invite_uses::{self, Owner};
+use crate::pg::store::{audit, bans, invitations, tombstones, users};
+use crate::pg::sys::backend;
 use crate::time::Time;
-use crate::user::{Change, Contacts, Tombstone, User};
+use crate::user::invitation::Pass;
+use crate::user::{Change, Contacts, User};
 
 fn state(user: &User) -> Document {
     let restriction = user.restriction.as_ref();
@@ -28,34 +30,24 @@ fn state(user: &User) -> Document {
     Document::new(members.into_iter().flatten().chain(words)).or_raise()
 }
 
-fn audit(action: &str, id: Uuid, [before, after]: [Document; 2]) {
-    let states = [Value::Jsonb(before.as_jsonb()), Value::Jsonb(after.as_jsonb())];
-    spi::execute(
-        c"select gate_internal.audit($1, 'user ' || $2, $3, $4, $2::text)",
-        &[[Value::Text(action), Value::Uuid(id)], states].concat(),
-    );
-}
-
 /// Returns the user before and after, if there is one.
-fn try_review(action: &str, id: Uuid, step: impl Fn(User, Time) -> User) -> Option<[User; 2]> {
-    let changed = changing::change(id, |user| {
-        Table::AUDIT.lock_for_writing();
-        Ok(Change::unjudged(step(user.clone(), backend::now())))
-    })?;
+fn try_review(action: &str, id: Uuid, step: impl FnOnce(User, Time) -> User) -> Option<[User; 2]> {
+    let changed =
+        changing::change(id, |user| Ok(Change::unjudged(step(user.clone(), backend::now()))))?;
     let users = [changed.before, changed.after?];
     if users[0] != users[1] {
-        audit(action, id, users.each_ref().map(state));
+        audit::add(action, id, users.each_ref().map(state));
     }
     Some(users)
 }
 
-pub fn review(action: &str, id: Uuid, step: impl Fn(User, Time) -> User) -> [User; 2] {
+pub fn review(action: &str, id: Uuid, step: impl FnOnce(User, Time) -> User) -> [User; 2] {
     try_review(action, id, step).unwrap_or_else(|| raise(users::unknown(Some(id))))
 }
 
 pub fn ban(id: Uuid, public: Option<&str>, internal: Option<&str>) {
     let [_, user] = review("ban", id, |user, now| user.banned(public, internal, now));
-    bans::add(&user);
+    bans::add(id, user.contacts.each());
 }
 
 pub fn approve(id: Uuid) {
@@ -67,26 +59,34 @@ pub fn approve(id: Uuid) {
 
 /// Returns whether there was a ban. A user stays banned while another contact of theirs is.
 pub fn unban(contacts: &Contacts) -> bool {
-    lock::patiently(|| {
-        users::lock_for_writing();
-        Table::BANNED_CONTACTS.lock_for_writing();
-        Table::DELETED_USERS.lock_for_writing();
-    });
-    let holders = bans::holders_of(contacts);
+    let holders = bans::holders_of(contacts.each());
     for id in holders.iter().copied() {
-        // The user's lock comes before that of their bans, as in `approve`.
-        let user = try_review("unban", id, |user, _| user).map(|[user, _]| user);
-        bans::lift(contacts, id);
+        let is_user = users::lock(id).is_some();
+        bans::lift(id, contacts.each());
         let is_still_banned = bans::has_any_of(id);
-        if user.is_some() && !is_still_banned {
-            try_review("unban", id, |user, _| user.unbanned());
+        if is_user && !is_still_banned {
+            review("unban", id, |user, _| user.unbanned());
             continue;
-        }
-        if let Some(tombstone) = (!is_still_banned).then(|| tombstones::take(id)).flatten() {
-            tombstones::add(Tombstone { banned_at: None, ..tombstone });
+        } else if !is_still_banned {
+            tombstones::unban(id);
         }
         let banned = |is_banned: bool| Document::new([("banned", is_banned.into())]).or_raise();
-        audit("unban", id, [banned(true), banned(is_still_banned)]);
+        audit::add("unban", id, [banned(true), banned(is_still_banned)]);
     }
     !holders.is_empty()
+}
+
+/// Returns whether the code lifted their restriction.
+pub fn redeem(id: Uuid, code: &str) -> bool {
+    let [before, after] = review("redeem invite", id, |user, _| {
+        let Some(invitation) = invitations::by_code(code).filter(|_| user.waits_by_default())
+        else {
+            return user;
+        };
+        let email = user.contacts.email.as_deref().unwrap_or_default();
+        let pass = invite_uses::pass(&invitation, email, None, true, true);
+        invite_uses::take(pass, Owner::User(id));
+        if pass == Pass::None { user } else { user.approved() }
+    });
+    before != after
 }

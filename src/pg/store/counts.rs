@@ -1,4 +1,6 @@
 //! What `recentSignups` counts: a row for each admitted sign-up and each key that a rule uses.
+//!
+//! They follow the log. Whoever changes what a log row counts for sets its `revised_at`.
 
 use std::collections::BTreeSet;
 
@@ -6,56 +8,59 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD_NO_PAD as BASE64;
 
 use super::{attempts, hash_keys};
-use crate::pg::sys::{Index, Row, Table, Test, Value, Wait, backend};
+use crate::pg::sys::{Row, Table, above, backend, columns, is, spi, values};
 use crate::signup::CountKey;
 use crate::time::Time;
 
 const COUNTS: Table = Table::COUNTS;
 
-fn by_decision() -> Index {
-    COUNTS.index(c"signup_counts_by_decision")
-}
-
 fn hashed(hash: &[u8]) -> String {
     format!("#{}", BASE64.encode(hash))
 }
 
-/// Those that a row of the log is counted by, or could come to be.
-pub fn keys_of(row: Row<'_>) -> BTreeSet<String> {
-    let (attempt, tests) =
-        (attempts::read(row), [(c"decision_id", Test::Equals, Value::BigInt(row.get(c"id")))]);
-    let present = by_decision().all(tests, |count| count.optional(c"key"));
-    CountKey::FIXED.iter().filter_map(|key| key.value(&attempt)).chain(present).collect()
-}
-
 pub fn add(key: &str, decided_at: Time, decision_id: i64) {
-    COUNTS.insert(&[
-        (c"key", Some(Value::Text(key))),
-        (c"decided_at", Some(Value::Time(decided_at))),
-        (c"decision_id", Some(Value::BigInt(decision_id))),
-    ]);
+    COUNTS.append(&columns![c"key": key, c"decided_at": decided_at, c"decision_id": decision_id]);
 }
 
-/// For a deleted user.
-pub fn add_hashed(key: &str, decided_at: Time, decision_id: i64) {
-    add(&hashed(&hash_keys::to_store(key)), decided_at, decision_id);
+/// For a deleted user: counts a log row by the hash of each key that it has, or could come to have.
+pub fn add_hashed(row: Row<'_>) {
+    let (attempt, at, id) = (attempts::read(row), row.get(c"decided_at"), row.get(c"id"));
+    let tests = [is(c"decided_at", at), is(c"decision_id", id)];
+    let present = COUNTS
+        .index(c"signup_counts_by_decision")
+        .first(usize::MAX, tests, |count| count.get(c"key"));
+    let keys: BTreeSet<String> =
+        CountKey::FIXED.iter().filter_map(|key| key.value(&attempt)).chain(present).collect();
+    keys.iter().for_each(|key| add(&hashed(&hash_keys::to_store(key)), at, id));
 }
 
-pub fn has(key: &str, decision_id: i64) -> bool {
-    let tests = [(c"decision_id", Test::Equals, Value::BigInt(decision_id))];
-    by_decision().find(tests, |row| (row.get::<&str>(c"key") == key).then_some(())).is_some()
-}
-
-pub fn remove(decision_id: i64, wait: Wait) {
-    let (tests, mut places) =
-        ([(c"decision_id", Test::Equals, Value::BigInt(decision_id))], vec![]);
-    by_decision().glance(tests, |row| {
-        places.push(row.place());
-        None::<()>
-    });
-    for place in places {
-        COUNTS.delete(place, wait);
+/// Adds what is missing for the log rows with that column of time in that span. It does not wait for
+/// whoever is deleting a count, who may be waiting for the barrier.
+pub fn fill(keys: &BTreeSet<CountKey>, column: &str, [from, to]: [Time; 2]) {
+    let names: Vec<String> = keys.iter().map(|key| key.name().to_owned()).collect();
+    let sql = format!(
+        "insert into gate_internal.signup_counts
+         select key, decided_at, id from only gate_internal.decision_log as log,
+             unnest($1) as name, gate_internal.count_key(name, email, ip, phone, signals) as made (key)
+         where {column} between $2 and $3 and is_counted and key is not null and not exists (
+             select from only gate_internal.signup_counts as counts
+             where (counts.key, counts.decided_at, decision_id) = (made.key, log.decided_at, id) offset 0)
+         on conflict do nothing"
+    );
+    if !names.is_empty() {
+        spi::execute(&sql, values![&*names, from, to]);
     }
+}
+
+/// Deletes what the log rows that were revised in that span no longer count for.
+pub fn prune([from, to]: [Time; 2]) {
+    spi::execute(
+        "delete from only gate_internal.signup_counts as counts using only gate_internal.decision_log as log
+         where revised_at between $1 and $2 and (counts.decided_at, decision_id) = (log.decided_at, id)
+             and case when key like '#%' then false else not is_counted
+                 or key is distinct from gate_internal.count_key(split_part(key, ' ', 1), email, ip, phone, signals) end",
+        values![from, to],
+    );
 }
 
 /// `own` are the person's own attempts, which do not count against them. It stops at `enough`.
@@ -65,11 +70,7 @@ pub fn recent(key: &str, seconds: i64, enough: i64, own: &[i64], with_deleted_us
     let hashes: Vec<String> = hashes.iter().flatten().map(|hash| hashed(hash)).collect();
     let (index, mut count) = (COUNTS.index(c"signup_counts_pkey"), 0);
     for key in hashes.iter().map(String::as_str).chain([key]) {
-        let tests = [
-            (c"key", Test::Equals, Value::Text(key)),
-            (c"decided_at", Test::Above, Value::Time(since)),
-        ];
-        index.find(tests, |row| {
+        index.find([is(c"key", key), above(c"decided_at", since)], |row| {
             count += i64::from(own.is_empty() || !own.contains(&row.get(c"decision_id")));
             (count >= enough).then_some(())
         });

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use crate::pg::report::OrRaise;
 use crate::pg::sys::cache::{CONFIGURATION, Cached};
-use crate::pg::sys::{Table, Value};
+use crate::pg::sys::{Table, spi, values};
 use crate::token::HashKey;
 
 fn current() -> Rc<Vec<HashKey>> {
@@ -28,8 +28,7 @@ pub fn to_store(text: &str) -> Vec<u8> {
         return key.hash(text);
     }
     let secret = HashKey::new_secret().or_raise();
-    Table::HASH_KEYS.insert(&[(c"secret", Some(Value::Bytes(&secret)))]);
-    CONFIGURATION.announce_change();
+    spi::execute("insert into gate_internal.hash_keys values ($1)", values![&secret[..]]);
     CONFIGURATION.forget();
     HashKey::new(&secret).hash(text)
 }

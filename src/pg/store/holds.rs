@@ -4,172 +4,157 @@ use std::ffi::CStr;
 
 use uuid::Uuid;
 
-use crate::json::{Document, Json, Object};
-use crate::pg::report::OrRaise;
-use crate::pg::sys::{Place, Row, Table, Test, Value, Wait};
+use super::NEWEST;
+use crate::json::Document;
+use crate::pg::sys::{Row, Table, Value, above, columns, is, spi, values};
 use crate::policy::{Outcome, Ruling};
-use crate::signup::{Record, email, mailbox};
+use crate::signup::{AuthMethod, Record, mailbox};
 use crate::time::Time;
-use crate::user::Contacts;
-use crate::user::admission::{GUESSED_SECONDS, Hold, MAKING_SECONDS};
+use crate::user::User;
+use crate::user::admission::{GUESSED_SECONDS, Hold, Keys, MAKING_SECONDS, digest};
 
 const HOLDS: Table = Table::HOLDS;
-const IDS: Table = Table::internal(c"held_signups_id_seq");
-
-/// Each hold has the place of the same position.
-#[derive(Default)]
-pub struct Found {
-    pub holds: Vec<Hold>,
-    places: Vec<Place>,
-}
 
 fn read(row: Row<'_>) -> Hold {
-    let verdict: Object<'_> = row.get::<Json<'_>>(c"verdict").as_object().unwrap_or_default();
-    let text = |key| verdict.text(key).map(str::to_owned);
-    let outcome = verdict.text("outcome").and_then(Outcome::named).unwrap_or(Outcome::Restrict);
     Hold {
         id: row.get(c"id"),
-        held_at: row.get(c"held_at"),
+        decided_at: row.get(c"decided_at"),
+        expires_at: row.get(c"expires_at"),
+        request_id: row.optional(c"request_id"),
         event_user_id: row.optional(c"event_user_id"),
-        subject: row.optional(c"subject"),
-        contacts: Contacts::stored(verdict.text("email"), verdict.text("phone")),
-        is_anonymous: verdict.get("is_anonymous").and_then(Json::as_bool).unwrap_or(false),
-        ruling: Ruling {
-            rule_name: text("rule_name"),
-            public_message: text("public_message"),
-            internal_message: text("internal_message"),
-            ..Ruling::plain(outcome)
+        keys: Keys {
+            email: row.optional(c"email"),
+            phone: row.optional(c"phone"),
+            subject: row.optional(c"subject"),
         },
-        signup: Record(Document::copy_of(Json::Object(verdict.nested("signup")))),
+        auth_method: AuthMethod::named(row.get(c"auth_method")).unwrap_or_default(),
+        ruling: Ruling {
+            rule_name: row.optional(c"rule_name"),
+            public_message: row.optional(c"public_message"),
+            internal_message: row.optional(c"internal_message"),
+            ..Ruling::plain(Outcome::named(row.get(c"outcome")).unwrap_or(Outcome::Restrict))
+        },
+        invitation: row.optional(c"invite_id"),
+        signup: Record(Document::copy_of(row.get(c"signup"))),
         guessed_at: row.optional(c"guessed_at"),
-        expires_at: row.optional(c"expires_at"),
     }
 }
 
-/// It gets an id of its own.
-pub fn add(hold: &Hold) {
-    let verdict = Document::new([
-        ("outcome", hold.ruling.outcome.name().into()),
-        ("rule_name", hold.ruling.rule_name.as_deref().into()),
-        ("public_message", hold.ruling.public_message.as_deref().into()),
-        ("internal_message", hold.ruling.internal_message.as_deref().into()),
-        ("email", hold.contacts.email.as_deref().into()),
-        ("phone", hold.contacts.phone.as_deref().into()),
-        ("is_anonymous", hold.is_anonymous.into()),
-        ("signup", hold.signup.0.object().into()),
-    ]);
-    let mailbox = hold.contacts.email.as_deref().map(mailbox::canonical);
-    HOLDS.insert(&[
-        (c"canonical_email", mailbox.as_deref().map(Value::Text)),
-        (c"phone", hold.contacts.phone.as_deref().map(Value::Text)),
-        (c"id", Some(Value::BigInt(IDS.next_value()))),
-        (c"held_at", Some(Value::Time(hold.held_at))),
-        (c"event_user_id", hold.event_user_id.map(Value::Uuid)),
-        (c"subject", hold.subject.as_deref().map(Value::Text)),
-        (c"verdict", Some(Value::Jsonb(verdict.or_raise().as_jsonb()))),
-        (c"expires_at", hold.expires_at.map(Value::Time)),
+pub fn add(hold: &Hold, email: &str) {
+    let mailbox = (!email.is_empty()).then(|| digest(&mailbox::canonical(email)));
+    HOLDS.append(&columns![
+        c"id": hold.id,
+        c"decided_at": hold.decided_at,
+        c"expires_at": hold.expires_at,
+        c"request_id": hold.request_id,
+        c"event_user_id": hold.event_user_id,
+        c"email": &hold.keys.email,
+        c"mailbox": &mailbox,
+        c"phone": &hold.keys.phone,
+        c"subject": &hold.keys.subject,
+        c"can_be_guessed": hold.can_be_guessed(),
+        c"auth_method": hold.auth_method.name(),
+        c"outcome": hold.ruling.outcome.name(),
+        c"rule_name": &hold.ruling.rule_name,
+        c"public_message": &hold.ruling.public_message,
+        c"internal_message": &hold.ruling.internal_message,
+        c"invite_id": hold.invitation,
+        c"signup": hold.signup.0.object(),
     ]);
 }
 
 pub fn are_none() -> bool {
-    HOLDS.index(c"held_signups_pkey").find([], |_| Some(())).is_none()
+    !HOLDS.index(c"holds_pkey").has([])
 }
 
-/// Whether someone with an alias of that address was admitted so lately that their user may be on
-/// its way.
+/// Whether someone else with an alias of that address was admitted so lately that their user may be
+/// on its way. With the very same address, the later attempt is a retry.
 pub fn has_rival(canonical_email: &str, email: &str, user_id: Option<Uuid>, now: Time) -> bool {
-    let tests = [
-        (c"canonical_email", Test::Equals, Value::Text(canonical_email)),
-        (c"held_at", Test::Above, Value::Time(now.plus(-MAKING_SECONDS))),
-    ];
-    let is_rival = |row: Row<'_>| read(row).is_rival_of(email, user_id).then_some(());
-    HOLDS.index(c"held_signups_by_mailbox").find(tests, is_rival).is_some()
+    let (mailbox, email) = (digest(canonical_email), digest(email));
+    let tests = [is(c"mailbox", &*mailbox), above(c"decided_at", now.plus(-MAKING_SECONDS))];
+    let is_rival = |row: Row<'_>| {
+        row.optional(c"email") != Some(&*email)
+            && (user_id.is_none() || row.optional(c"event_user_id") != user_id)
+            && row.optional::<Time>(c"guessed_at").is_none()
+    };
+    HOLDS.index(c"holds_by_mailbox").backwards().first(NEWEST, tests, is_rival).contains(&true)
 }
 
-impl Found {
-    /// Those with that id, email, phone or subject.
-    pub fn by(id: Option<Uuid>, contacts: &Contacts, subject: Option<&str>) -> Self {
-        let mut found = Self::default();
-        for (index, column, value) in [
-            (c"held_signups_by_user", c"event_user_id", id.map(Value::Uuid)),
-            (c"held_signups_by_phone", c"phone", contacts.phone.as_deref().map(Value::Text)),
-            (c"held_signups_by_subject", c"subject", subject.map(Value::Text)),
-        ] {
-            if let Some(value) = value {
-                HOLDS.index(index).all([(column, Test::Equals, value)], |row| found.take_in(row));
-            }
-        }
-        if let Some(address) = contacts.email.as_deref() {
-            let mailbox = mailbox::canonical(address);
-            let tests = [(c"canonical_email", Test::Equals, Value::Text(&mailbox))];
-            HOLDS.index(c"held_signups_by_mailbox").all(tests, |row| {
-                let held = row.get::<Json<'_>>(c"verdict").as_object()?.text("email")?;
-                (email::respelled(held) == address).then(|| found.take_in(row))?
-            });
-        }
-        found
-    }
+fn newest<'a>(
+    index: &'static CStr,
+    column: &'static CStr,
+    value: Option<impl Into<Value<'a>>>,
+) -> Vec<Hold> {
+    value
+        .map(|value| HOLDS.index(index).backwards().first(NEWEST, [is(column, value)], read))
+        .unwrap_or_default()
+}
 
-    /// Those that release 0.1.0 stored for `phone`, under a number that it misread.
-    pub fn add_misread(&mut self, misread: &str, phone: Option<&str>) {
-        let contacts = Contacts::stored(None, Some(misread));
-        let Self { holds, places } = Self::by(None, &contacts, None);
-        for (mut hold, place) in holds.into_iter().zip(places) {
-            if !self.places.contains(&place) {
-                hold.contacts.phone = phone.map(str::to_owned);
-                self.places.push(place);
-                self.holds.push(hold);
-            }
-        }
-    }
+pub fn by_request(id: Uuid) -> Vec<Hold> {
+    newest(c"holds_by_request", c"request_id", Some(id))
+}
 
-    pub fn by_any_contact(contact: &str) -> Self {
-        let text = Some(contact.to_owned());
-        let contacts = Contacts { email: text.clone(), phone: text, ..Contacts::default() };
-        Self::by(None, &contacts, Some(contact))
-    }
+/// The newest under that id and under each key. One may come twice.
+pub fn by(user_id: Option<Uuid>, keys: &Keys) -> Vec<Hold> {
+    let mut holds = newest(c"holds_by_user", c"event_user_id", user_id);
+    holds.extend(newest(c"holds_by_email", c"email", keys.email.as_deref()));
+    holds.extend(newest(c"holds_by_phone", c"phone", keys.phone.as_deref()));
+    holds.extend(newest(c"holds_by_subject", c"subject", keys.subject.as_deref()));
+    holds
+}
 
-    pub fn add_contactless(&mut self) {
-        HOLDS.index(c"held_signups_without_contact").all([], |row| self.take_in(row));
-    }
+pub fn to_guess_from() -> Vec<Hold> {
+    newest(c"holds_to_guess_from", c"can_be_guessed", Some(true))
+}
 
-    fn take_in(&mut self, row: Row<'_>) -> Option<()> {
-        if !self.places.contains(&row.place()) {
-            self.places.push(row.place());
-            self.holds.push(read(row));
-        }
-        None
-    }
+/// Whether a hold under any of those digests may have lapsed.
+pub fn has_lapsed(digests: impl IntoIterator<Item = String>) -> bool {
+    let marks = Table::internal(c"lapsed_holds").index(c"lapsed_holds_pkey");
+    marks.has([]) && digests.into_iter().any(|digest| marks.has([is(c"mark", digest.get(..5))]))
+}
 
-    fn place_of(&self, hold: &Hold) -> Option<Place> {
-        self.places.get(self.holds.iter().position(|found| found.id == hold.id)?).copied()
-    }
+/// False if it is gone, or someone else has taken it since it was read.
+pub fn lock(hold: &Hold) -> bool {
+    HOLDS.lock_for_writing();
+    let sql = "select from only gate_internal.holds where id = $1 and guessed_at is not distinct from $2 for update";
+    spi::execute(sql, values![hold.id, hold.guessed_at]) > 0
+}
 
-    /// False if it has changed or gone, or was skipped.
-    pub fn delete(&self, hold: &Hold, wait: Wait) -> bool {
-        self.place_of(hold).is_some_and(|place| HOLDS.delete(place, wait))
-    }
+/// With it go the earlier ones under the user's own id.
+pub fn take(hold: &Hold, user_id: Uuid) {
+    spi::execute(
+        "delete from only gate_internal.holds where id = $1 or event_user_id = $2 and decided_at < $3",
+        values![hold.id, user_id, hold.decided_at],
+    );
+}
 
-    fn set(&self, hold: &Hold, wait: Wait, times: &[(&CStr, Time)]) -> bool {
-        let columns: Vec<_> =
-            times.iter().map(|(name, at)| (*name, Some(Value::Time(*at)))).collect();
-        let place = self.place_of(hold).filter(|place| HOLDS.lock_row(*place, wait));
-        place.inspect(|place| HOLDS.update(*place, &columns)).is_some()
-    }
+/// Its details go with the user, unless they may well be someone else.
+pub fn mark_guessed(hold: &Hold, keeps_details: bool, now: Time) {
+    spi::execute(
+        "update only gate_internal.holds set guessed_at = $2, expires_at = $3, signup = case when $4 then signup else '{}' end
+         where id = $1 and guessed_at is null",
+        values![hold.id, now, now.plus(GUESSED_SECONDS), keeps_details],
+    );
+}
 
-    /// False if it has changed or gone.
-    pub fn mark_guessed(&self, hold: &Hold, now: Time) -> bool {
-        let times = [(c"guessed_at", now), (c"expires_at", now.plus(GUESSED_SECONDS))];
-        hold.guessed_at.is_some() || self.set(hold, Wait::Block, &times)
-    }
+/// For those that a retry has taken the place of. Each lasts while its own user may be on its way.
+pub fn cut_short(ids: &[i64]) {
+    spi::execute(
+        "update only gate_internal.holds set expires_at = decided_at + $2 * interval '1 second'
+         where id = any (array(select id from only gate_internal.holds where id = any ($1) for update skip locked))",
+        values![ids, MAKING_SECONDS],
+    );
+}
 
-    /// For one that a retry has taken the place of. It lasts while its own user may be on its way.
-    pub fn supersede(&self, hold: &Hold, now: Time) {
-        let end = hold.held_at.plus(MAKING_SECONDS);
-        if hold.is_stale(now) {
-            self.delete(hold, Wait::Skip);
-        } else if hold.expires_at != Some(end) {
-            self.set(hold, Wait::Skip, &[(c"expires_at", end)]);
-        }
-    }
+/// Their outcomes stay, as another's user may come of one. Since `in_flight`, so do details that do
+/// not name a contact. One for their email that came before them is left to be found by its ids.
+pub fn erase(user: &User, contacts: &[String], in_flight: Time) {
+    let digests: Vec<String> = contacts.iter().map(|contact| digest(contact)).collect();
+    spi::execute(
+        "update only gate_internal.holds
+         set signup = '{}', email = case when email <> all ($2) or decided_at > $5 then email end
+         where (event_user_id = $1 or email = any ($2) or phone = any ($2) or subject = any ($2))
+             and (event_user_id = $1 or decided_at <= $4 or gate_internal.mentions(signup, $3))",
+        values![user.id, &*digests, contacts, in_flight, user.created_at],
+    );
 }

@@ -4,37 +4,37 @@ use std::cell::Cell;
 use std::ffi::CStr;
 use std::thread::LocalKey;
 
-use super::counts;
 use crate::pg::report::{raise, warn};
 use crate::pg::sys::subtransaction::{self, Failure};
-use crate::pg::sys::{Place, Row, Table, Test, Value, Wait, backend};
+use crate::pg::sys::{Table, above, backend, spi, values};
 use crate::problem::{Code, Problem};
 use crate::time::Time;
 
 /// More than the sign-ups between two looks, so that deleting keeps ahead of logging.
-const ROWS_PER_STEP: usize = 100;
+const ROWS_PER_STEP: i64 = 100;
 const CALLS_BETWEEN_LOOKS: u32 = 32;
 const SECONDS_AFTER_FAILURE: i64 = 60;
 /// A look that reads more pages has met dead rows that an old snapshot keeps from vacuum.
-const PAGES_OF_A_CHEAP_LOOK: i64 = 2 * ROWS_PER_STEP as i64;
+const PAGES_OF_A_CHEAP_LOOK: i64 = 2 * ROWS_PER_STEP;
 const LONGEST_PAUSE_SECONDS: i64 = 3600;
-/// By then a request's timestamp is stale, even if it was five minutes ahead.
-pub const REPLY_SECONDS: i64 = 15 * 60;
 
-/// Runs work that a sign-up can do without. If a table is busy it is left out; if it fails, it is
-/// undone with a warning, and the result is false.
-pub fn do_if_possible(purpose: &str, tables: &[Table], work: impl FnOnce()) -> bool {
+/// Runs work that a sign-up can do without. If another transaction is in the way for that long, it
+/// is left out; if it fails, it is undone with a warning, and the result is false.
+pub fn do_if_possible(
+    purpose: &str,
+    tables: &[Table],
+    patience: &CStr,
+    work: impl FnOnce(),
+) -> bool {
     let guarded = || {
         if let Some(table) = tables.iter().find(|table| table.has_deferrable_trigger()) {
             let message =
-                format!("{table} has a deferrable constraint, which could fail the commit");
+                format!("{:?} has a deferrable constraint, which could fail the commit", table.1);
             raise(Problem::new(Code::WrongState, message));
         }
         work();
     };
-    let is_free = backend::can_write() && tables.iter().all(|table| table.try_lock_for_writing());
-    let Some(Err(Failure::Refused(cause))) = is_free.then(|| subtransaction::attempt(1, guarded))
-    else {
+    let Err(Failure::Refused(cause)) = subtransaction::attempt(patience, guarded) else {
         return true;
     };
     warn(
@@ -69,45 +69,67 @@ thread_local! {
 
 pub struct Sweep {
     purpose: &'static str,
-    table: Table,
+    /// The first is the one that is swept.
+    tables: [Table; 2],
     index: &'static CStr,
     time: &'static CStr,
-    has_counts: bool,
+    /// Deletes up to `$3` rows from between `$1` and `$2`, and gives their `count`.
+    sql: &'static str,
     progress: &'static LocalKey<Cell<Progress>>,
 }
 
 pub const DECISIONS: Sweep = Sweep {
     purpose: "delete old decisions",
-    table: Table::LOG,
+    tables: [Table::LOG, Table::COUNTS],
     index: c"decision_log_pkey",
     time: c"decided_at",
-    has_counts: true,
+    sql: "with old as materialized (
+              select decided_at, id from only gate_internal.decision_log where decided_at >= $1 and decided_at < $2
+              order by decided_at limit $3 for update skip locked),
+          logged as (delete from only gate_internal.decision_log where (decided_at, id) in (table old)),
+          counted as (delete from only gate_internal.signup_counts where (decided_at, decision_id) in (table old))
+          select count(*) from old",
     progress: &LOG_PROGRESS,
 };
 pub const HOLDS: Sweep = Sweep {
     purpose: "delete expired holds",
-    table: Table::HOLDS,
-    index: c"held_signups_by_expiry",
+    tables: [Table::HOLDS, Table::internal(c"lapsed_holds")],
+    index: c"holds_by_expiry",
     time: c"expires_at",
-    has_counts: false,
+    sql: "with old as (
+              delete from only gate_internal.holds where id = any (array(
+                  select id from only gate_internal.holds where expires_at >= $1 and expires_at < $2
+                  order by expires_at limit $3 for update skip locked))
+              returning *),
+          marked as (
+              insert into gate_internal.lapsed_holds select distinct left(key, 5) from old, unnest(array[
+                  email, phone, subject, gate_internal.digest(event_user_id::text), gate_internal.digest(request_id::text)]) as key
+              where key is not null and guessed_at is null and (outcome <> 'allow' or invite_id is not null)
+              on conflict do nothing)
+          select count(*) from old",
     progress: &HOLD_PROGRESS,
 };
 pub const REPLIES: Sweep = Sweep {
     purpose: "delete old webhook replies",
-    table: Table::REPLIES,
+    tables: [Table::REPLIES; 2],
     index: c"webhook_replies_by_age",
     time: c"received_at",
-    has_counts: false,
+    sql: "with old as (
+              delete from only gate_internal.webhook_replies where fingerprint = any (array(
+                  select fingerprint from only gate_internal.webhook_replies where received_at >= $1 and received_at < $2
+                  order by received_at limit $3 for update skip locked))
+              returning 1)
+          select count(*) from old",
     progress: &REPLY_PROGRESS,
 };
 
-struct Expired {
-    place: Place,
-    time: Time,
-    decision_id: Option<i64>,
-}
-
 impl Sweep {
+    fn delete(&self, from: Time, cutoff: Time, most: i64) -> i64 {
+        spi::rows(self.sql, values![from, cutoff, most], |row| row.get::<i64>(c"count"))
+            .iter()
+            .sum()
+    }
+
     pub fn step(&self, now: Time, kept_seconds: i64) {
         let mut progress = self.progress.get();
         if now < progress.resume_at {
@@ -125,41 +147,41 @@ impl Sweep {
 
     fn look(&self, progress: &mut Progress, now: Time, cutoff: Time) {
         progress.calls_until_look = CALLS_BETWEEN_LOOKS;
-        let Some(index) = self.table.index_if_free(self.index) else { return };
-        let pages_before = backend::pages_read();
-        let (mut expired, mut next) = (Vec::new(), cutoff);
-        index.glance([(self.time, Test::Above, Value::Time(progress.done_up_to))], |row| {
-            next = row.get(self.time);
-            expired.extend((next < cutoff).then(|| self.read(row)));
-            (next >= cutoff || expired.len() == ROWS_PER_STEP).then_some(())
-        });
-        let pages = backend::pages_read() - pages_before;
+        let Some(index) = self.tables[0].index_if_free(self.index) else { return };
+        let pages_before = backend::state().pages_read;
+        let oldest =
+            index.glance([above(self.time, progress.done_up_to)], |row| Some(row.get(self.time)));
+        let oldest = oldest.unwrap_or(cutoff).min(cutoff);
+        let pages = backend::state().pages_read - pages_before;
         if pages > PAGES_OF_A_CHEAP_LOOK {
-            progress.done_up_to = Time(next.min(cutoff).0.saturating_sub(1));
             progress.start_over_at = now.plus((pages / 4).min(LONGEST_PAUSE_SECONDS));
         }
-        let Some(last) = expired.last() else { return };
-        progress.done_up_to = Time(last.time.0.saturating_sub(1));
-        let tables = [self.table, if self.has_counts { Table::COUNTS } else { self.table }];
-        let mut deleted = 0;
-        let delete = || deleted = expired.iter().filter(|row| self.delete(row)).count();
-        if !do_if_possible(self.purpose, &tables, delete) {
-            progress.resume_at = now.plus(SECONDS_AFTER_FAILURE);
-        } else if deleted > 0 {
-            progress.calls_until_look = 0;
+        if pages > PAGES_OF_A_CHEAP_LOOK || oldest < cutoff {
+            progress.done_up_to = Time(oldest.0.saturating_sub(1));
+        }
+        if oldest < cutoff && self.tables.iter().all(|table| table.try_lock_for_writing()) {
+            let mut deleted = 0;
+            let delete = || deleted = self.delete(oldest, cutoff, ROWS_PER_STEP);
+            if !do_if_possible(self.purpose, &self.tables, c"1ms", delete) {
+                progress.resume_at = now.plus(SECONDS_AFTER_FAILURE);
+            } else if deleted > 0 {
+                progress.calls_until_look = 0;
+            }
         }
     }
+}
 
-    fn read(&self, row: Row<'_>) -> Expired {
-        let decision_id = self.has_counts.then(|| row.get(c"id"));
-        Expired { place: row.place(), time: row.get(self.time), decision_id }
-    }
-
-    fn delete(&self, row: &Expired) -> bool {
-        let is_deleted = self.table.delete(row.place, Wait::Skip);
-        if let Some(id) = row.decision_id.filter(|_| is_deleted) {
-            counts::remove(id, Wait::Skip);
-        }
-        is_deleted
-    }
+/// Deletes all that has expired, and returns the number of decisions.
+pub fn purge(now: Time, retention_seconds: i64) -> i64 {
+    let cutoff = now.plus(-retention_seconds);
+    HOLDS.delete(Time::EARLIEST, now, i64::MAX);
+    let decisions = spi::execute(
+        "delete from only gate_internal.decision_log where decided_at < $1",
+        values![cutoff],
+    );
+    spi::execute(
+        "delete from only gate_internal.signup_counts where decided_at < $1",
+        values![cutoff],
+    );
+    decisions as i64
 }

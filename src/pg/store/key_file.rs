@@ -53,7 +53,7 @@ pub fn seal() -> Result<Option<Seal>> {
 /// then discards that value, but has lost the real one. So before keys are stored in the clear,
 /// this asks the places where a superuser would have set it.
 pub fn refuse_if_hidden() -> Result<()> {
-    let in_roles_and_databases = c"select from pg_db_role_setting, unnest(setconfig) as setting
+    let in_roles_and_databases = "select from pg_db_role_setting, unnest(setconfig) as setting
         where setting ilike 'signup_gate.key_file=_%'
             and setdatabase in (0, (select oid from pg_database where datname = current_database()))
             and setrole in (0, (select oid from pg_roles where rolname = session_user))";
@@ -73,7 +73,7 @@ fn listed(column: &str, listing: &str) -> Vec<String> {
     let name = SETTING.to_string_lossy();
     let query = format!("select name, {column} as value from pg_catalog.{listing}()");
     let rows = role::as_superuser(|| {
-        spi::all(&query, |row| {
+        spi::rows(&query, &[], |row| {
             let is_it = row.optional::<&str>(c"name")?.eq_ignore_ascii_case(&name);
             row.optional(c"value").filter(|_| is_it)
         })

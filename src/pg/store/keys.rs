@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::{key_file, require_writable};
 use crate::pg::report::{OrRaise, damaged};
 use crate::pg::sys::cache::{Cached, KEYS};
-use crate::pg::sys::{Table, Value, backend, lock, spi};
+use crate::pg::sys::{Table, backend, columns, lock, spi, values};
 use crate::problem::{Code, Problem, Result};
 use crate::time::Time;
 use crate::token::{KeyPair, PublicKey, Seal, Signer};
@@ -132,18 +132,18 @@ fn create(
     let pair = KeyPair::generate()?;
     let sealed = seal.map(|seal| seal.close(&pair.kid, &pair.private)).transpose()?;
     // Written without SQL, so that no statement log or plan can show the private key.
-    SIGNING_KEYS.insert(&[
-        (c"kid", Some(Value::Text(&pair.kid))),
-        (c"class", Some(Value::Text(class.name()))),
-        (c"public_key", Some(Value::Bytes(&pair.public))),
-        (c"private_key", Some(Value::Bytes(sealed.as_ref().unwrap_or(&pair.private)))),
-        (c"is_encrypted", Some(Value::Bool(sealed.is_some()))),
-        (c"created_at", Some(Value::Time(backend::now()))),
-        (c"signs_from", Some(Value::Time(signs_from))),
-        (c"signs_until", signs_until.map(Value::Time)),
+    SIGNING_KEYS.append(&columns![
+        c"kid": &*pair.kid,
+        c"class": class.name(),
+        c"public_key": &pair.public[..],
+        c"private_key": &sealed.as_ref().unwrap_or(&pair.private)[..],
+        c"is_encrypted": sealed.is_some(),
+        c"created_at": backend::now(),
+        c"signs_from": signs_from,
+        c"signs_until": signs_until,
     ]);
     KEYS.announce_change();
-    spi::execute(c"select gate_internal.audit_key('create', $1)", &[Value::Text(&pair.kid)]);
+    spi::execute("select gate_internal.audit_key('create', $1)", values![&*pair.kid]);
     Ok(())
 }
 
@@ -172,23 +172,20 @@ pub fn rotate(after_seconds: i64) -> Result<()> {
         let has_signer = keyring.signing(*class, now).is_some();
         let switch = now.plus(if has_signer { after_seconds } else { 0 });
         spi::execute(
-            c"update gate.signing_keys set signs_until = least(signs_until, $2) where class = $1",
-            &[Value::Text(class.name()), Value::Time(switch)],
+            "update only gate.signing_keys set signs_until = least(signs_until, $2) where class = $1",
+            values![class.name(), switch],
         );
         create(*class, switch, None, seal.as_ref())?;
     }
     // A key file that was set since covers the older keys from now on.
     for (key, seal) in keyring.0.iter().filter(|key| !key.is_encrypted).zip(seal.iter().cycle()) {
         spi::execute(
-            c"update gate.signing_keys set private_key = $2, is_encrypted = true where kid = $1",
-            &[
-                Value::Text(&key.public.kid),
-                Value::Bytes(&seal.close(&key.public.kid, &key.private)?),
-            ],
+            "update only gate.signing_keys set private_key = $2, is_encrypted = true where kid = $1",
+            values![&*key.public.kid, &*seal.close(&key.public.kid, &key.private)?],
         );
     }
-    let unpublished = [Value::Time(now.plus(-MAX_TTL_SECONDS))];
-    spi::execute(c"delete from gate.signing_keys where signs_until < $1", &unpublished);
+    let unpublished = now.plus(-MAX_TTL_SECONDS);
+    spi::execute("delete from only gate.signing_keys where signs_until < $1", values![unpublished]);
     Ok(())
 }
 
@@ -196,10 +193,10 @@ pub fn rotate(after_seconds: i64) -> Result<()> {
 pub fn revoke(kid: &str) -> bool {
     locked();
     let revoked = spi::execute(
-        c"update gate.signing_keys set revoked_at = coalesce(revoked_at, clock_timestamp()), private_key = null
+        "update only gate.signing_keys set revoked_at = coalesce(revoked_at, clock_timestamp()), private_key = null
           where kid = $1",
-        &[Value::Text(kid)],
+        values![kid],
     );
-    spi::execute(c"select gate_internal.audit_key('revoke', $1)", &[Value::Text(kid)]);
+    spi::execute("select gate_internal.audit_key('revoke', $1)", values![kid]);
     revoked > 0
 }

@@ -10,8 +10,8 @@ use super::sieve::{self, Sieve};
 use crate::condition::Lists;
 use crate::list::{Kind, List, Match, alias_of};
 use crate::pg::report::OrRaise;
-use crate::pg::sys::cache::{Cached, ENTRIES};
-use crate::pg::sys::{Index, Row, Table, Test, Value};
+use crate::pg::sys::cache::{self, Cached, ENTRIES};
+use crate::pg::sys::{Index, Row, Table, above, at_most, is};
 use crate::signup::network;
 use crate::time::Time;
 
@@ -33,11 +33,26 @@ pub fn by_name() -> Lists {
 #[derive(Default)]
 struct Summaries {
     by_list: RefCell<HashMap<i32, Rc<Summary>>>,
-    copied_bytes: Cell<usize>,
-    sifted_entries: Cell<usize>,
+}
+
+impl Summaries {
+    fn without_changed(outdated: Option<Rc<Self>>) -> Self {
+        let mut by_list = outdated.map(|outdated| outdated.by_list.take()).unwrap_or_default();
+        by_list.retain(|id, summary| {
+            summary.version.is_some() && summary.version == cache::list_version(*id)
+        });
+        Self { by_list: RefCell::new(by_list) }
+    }
+
+    fn total(&self, size: impl Fn(&Summary) -> usize) -> usize {
+        self.by_list.borrow().values().map(|summary| size(summary)).sum()
+    }
 }
 
 struct Summary {
+    version: Option<u64>,
+    copied_bytes: Cell<usize>,
+    sifted_entries: Cell<usize>,
     /// Those that the list has, most specific first.
     specificities: Vec<i16>,
     has_aliases: OnceCell<bool>,
@@ -80,7 +95,7 @@ fn aliases() -> Index {
 /// The most specific entry that matches `value` and has not expired by the time that `at` gives.
 pub fn find(list: List, value: &str, at: impl Fn() -> Time) -> Option<Match> {
     thread_local!(static CACHE: Cached<Summaries> = const { Cached::new(&ENTRIES, &[Table::ENTRIES]) });
-    let summaries = CACHE.with(|cache| cache.get(Summaries::default));
+    let summaries = CACHE.with(|cache| cache.renew(Summaries::without_changed));
     let summary =
         Rc::clone(summaries.by_list.borrow_mut().entry(list.id).or_insert_with(|| summarise(list)));
     if summary.specificities.is_empty() {
@@ -92,10 +107,7 @@ pub fn find(list: List, value: &str, at: impl Fn() -> Time) -> Option<Match> {
         let is_possible =
             list.may_have_alias_for(key) && *summary.has_aliases.get_or_init(|| has_aliases(list));
         let alias = is_possible.then(|| alias_of(key))?;
-        let tests = [
-            (c"list_id", Test::Equals, Value::Int(list.id)),
-            (c"alias", Test::Equals, Value::Text(alias.as_deref().unwrap_or(key))),
-        ];
+        let tests = [is(c"list_id", list.id), is(c"alias", alias.as_deref().unwrap_or(key))];
         aliases().find(tests, |row| {
             list.matches_by_alias(row.get(c"value"), key).then(|| unexpired(Stored::read(row)))?
         })
@@ -105,14 +117,12 @@ pub fn find(list: List, value: &str, at: impl Fn() -> Time) -> Option<Match> {
     let is_settled = summary.lookups.get() > LOOKUPS_BEFORE_COPYING;
     let is_worth_sifting =
         is_settled && list.kind == Kind::Network && summary.specificities.len() > FEW_LENGTHS;
-    let sifted =
-        is_worth_sifting.then(|| sift(list, value, &summary, &summaries.sifted_entries)).flatten();
+    let sifted = is_worth_sifting.then(|| sift(list, value, &summary, &summaries)).flatten();
     let specificities = sifted.as_deref().unwrap_or(&summary.specificities);
     if specificities.is_empty() {
         return None;
     } else if is_settled
-        && let Some(copy) =
-            summary.copy.get_or_init(|| copy_if_small(list, &summaries.copied_bytes))
+        && let Some(copy) = summary.copy.get_or_init(|| copy_if_small(list, &summary, &summaries))
     {
         return list.kind.find(value, specificities, |_, key| {
             copy.get(key).cloned().and_then(unexpired).or_else(|| by_alias(key))
@@ -120,25 +130,18 @@ pub fn find(list: List, value: &str, at: impl Fn() -> Time) -> Option<Match> {
     }
     let index = entries();
     list.kind.find(value, specificities, |specificity, key| {
-        let tests = [
-            (c"list_id", Test::Equals, Value::Int(list.id)),
-            (c"specificity", Test::Equals, Value::SmallInt(specificity)),
-            (c"value", Test::Equals, Value::Text(key)),
-        ];
+        let tests = [is(c"list_id", list.id), is(c"specificity", specificity), is(c"value", key)];
         index.find(tests, |row| unexpired(Stored::read(row))).or_else(|| by_alias(key))
     })
 }
 
-fn sift(
-    list: List,
-    value: &str,
-    summary: &Summary,
-    sifted_entries: &Cell<usize>,
-) -> Option<Vec<i16>> {
+fn sift(list: List, value: &str, summary: &Summary, all: &Summaries) -> Option<Vec<i16>> {
     // Taken out meanwhile, so that an error leaves no half-made step.
-    let (mut sieve, mut room) = (summary.sieve.take(), sieve::MAX_ENTRIES - sifted_entries.get());
-    sieve.build_further(list, &summary.specificities, entries, &mut room);
-    sifted_entries.set(sieve::MAX_ENTRIES - room);
+    let mut sieve = summary.sieve.take();
+    let room = || sieve::MAX_ENTRIES - all.total(|other| other.sifted_entries.get());
+    if let Some(entries) = sieve.build_further(list, &summary.specificities, entries, room) {
+        summary.sifted_entries.set(entries);
+    }
     let sifted = network::parse_address(value)
         .and_then(|address| sieve.sift(address, &summary.specificities));
     summary.sieve.replace(sieve);
@@ -146,14 +149,14 @@ fn sift(
 }
 
 fn has_aliases(list: List) -> bool {
-    aliases().find([(c"list_id", Test::Equals, Value::Int(list.id))], |_| Some(())).is_some()
+    aliases().find([is(c"list_id", list.id)], |_| Some(())).is_some()
 }
 
 /// The first values of a list, for a review.
 pub fn first_values(list: List) -> Vec<String> {
     const REVIEWED: usize = 10_000;
     let mut values = Vec::new();
-    entries().find([(c"list_id", Test::Equals, Value::Int(list.id))], |row| {
+    entries().find([is(c"list_id", list.id)], |row| {
         values.push(row.get(c"value"));
         (values.len() == REVIEWED).then_some(())
     });
@@ -162,18 +165,19 @@ pub fn first_values(list: List) -> Vec<String> {
 
 /// Skips through the index, with one probe for each specificity.
 fn summarise(list: List) -> Rc<Summary> {
-    let index = entries();
+    // Read first: a change meanwhile then outdates the summary.
+    let (version, index) = (cache::list_version(list.id), entries());
     let next_above = |specificity: i16| {
-        let tests = [
-            (c"list_id", Test::Equals, Value::Int(list.id)),
-            (c"specificity", Test::Above, Value::SmallInt(specificity)),
-        ];
+        let tests = [is(c"list_id", list.id), above(c"specificity", specificity)];
         index.find(tests, |row| Some(row.get(c"specificity")))
     };
     let mut specificities: Vec<i16> =
         std::iter::successors(next_above(-1), |last| next_above(*last)).collect();
     specificities.reverse();
     Rc::new(Summary {
+        version,
+        copied_bytes: Cell::new(0),
+        sifted_entries: Cell::new(0),
         specificities,
         has_aliases: OnceCell::new(),
         sieve: RefCell::default(),
@@ -182,25 +186,31 @@ fn summarise(list: List) -> Rc<Summary> {
     })
 }
 
-fn copy_if_small(list: List, copied_bytes: &Cell<usize>) -> Option<HashMap<String, Stored>> {
-    let (mut copy, mut bytes) = (HashMap::default(), copied_bytes.get());
-    let tests = [(c"list_id", Test::Equals, Value::Int(list.id))];
+fn copy_if_small(
+    list: List,
+    summary: &Summary,
+    all: &Summaries,
+) -> Option<HashMap<String, Stored>> {
+    let (mut copy, mut bytes) = (HashMap::default(), 0);
+    let room = SMALL_LISTS_BYTES - all.total(|other| other.copied_bytes.get());
+    let tests = [is(c"list_id", list.id)];
     let too_large = entries().find(tests, |row| {
         let (value, stored): (String, _) = (row.get(c"value"), Stored::read(row));
         bytes += value.len() + stored.bytes();
         copy.insert(value, stored);
-        (copy.len() > SMALL_LIST_ENTRIES || bytes > SMALL_LISTS_BYTES).then_some(())
+        (copy.len() > SMALL_LIST_ENTRIES || bytes > room).then_some(())
     });
     too_large.is_none().then(|| {
-        copied_bytes.set(bytes);
+        summary.copied_bytes.set(bytes);
         copy
     })
 }
 
 pub fn country(ip: IpAddr) -> Option<String> {
-    let tests = [(c"first_ip", Test::AtMost, Value::Inet(ip))];
+    let tests = [at_most(c"first_ip", ip)];
     let nearest = Table::COUNTRIES
         .index(c"ip_countries_pkey")
+        .backwards()
         .find(tests, |row| Some((row.get::<IpAddr>(c"last_ip"), row.get(c"country"))));
     nearest.filter(|(last, _)| ip <= *last).map(|(_, country)| country)
 }

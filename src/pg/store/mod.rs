@@ -1,18 +1,21 @@
 //! The extension's tables, as the Rust side reads and writes them.
 
 pub mod attempts;
+pub mod audit;
 pub mod bans;
 pub mod counts;
 mod hash_keys;
 pub mod holds;
 pub mod housekeeping;
 pub mod invitations;
+pub mod invite_uses;
 pub mod key_file;
 pub mod keys;
 pub mod lists;
 pub mod log;
 pub mod recount;
 pub mod replies;
+pub mod revising;
 pub mod rules;
 pub mod settings;
 mod sieve;
@@ -22,6 +25,9 @@ pub mod users;
 use super::report::raise;
 use super::sys::backend;
 use crate::problem::{Code, Problem};
+
+/// No lookup by contact reads more of one person's attempts than this.
+const NEWEST: usize = 16;
 
 fn require_writable(purpose: &str, hint: &str) {
     if !backend::can_write() {

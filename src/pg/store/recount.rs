@@ -1,16 +1,17 @@
-//! Lets a new rate rule count every sign-up before it.
+//! Lets a new rate rule count every sign-up before it, and none that is gone.
 //!
 //! Its transaction counts the log when the rule is saved, and again as it commits, behind a
-//! barrier. A sign-up that was judged without the rule, and commits after it, counts itself.
+//! barrier. One that wrote to the log without knowing of the rule, and commits after it, puts its
+//! own rows right.
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 
-use super::{attempts, counts, rules};
+use super::{counts, rules};
 use crate::condition::Count;
 use crate::pg::sys::cache::CONFIGURATION;
 use crate::pg::sys::commit::{self, COUNTING, Stage};
-use crate::pg::sys::{Row, Table, Test, Value, backend, lock};
+use crate::pg::sys::{Table, backend, lock, role};
 use crate::signup::CountKey;
 use crate::time::Time;
 
@@ -22,40 +23,32 @@ type Keys = BTreeSet<CountKey>;
 thread_local! {
     /// Those of the rules that this transaction has saved.
     static NEW_KEYS: RefCell<Keys> = const { RefCell::new(Keys::new()) };
-    /// Those that all of this transaction's sign-ups were counted by.
-    static OWN_KEYS: RefCell<Keys> = const { RefCell::new(Keys::new()) };
-    /// The configuration's generation at the first of them.
+    /// The configuration's generation when this transaction first wrote to the log.
     static OWN_GENERATION: Cell<u64> = const { Cell::new(0) };
-}
-
-fn count_logged(keys: &Keys, since: Time, is_wanted: impl Fn(Row<'_>) -> bool) {
-    let tests = [(c"decided_at", Test::Above, Value::Time(since))];
-    Table::LOG.index(c"decision_log_pkey").find(tests, |row| {
-        backend::check_interrupts();
-        if row.get(c"is_counted") && is_wanted(row) {
-            backend::in_scratch_memory(|| {
-                let attempt = attempts::read(row);
-                let values = keys.iter().filter_map(|key| key.value(&attempt));
-                values
-                    .filter(|value| !counts::has(value, row.get(c"id")))
-                    .for_each(|value| counts::add(&value, row.get(c"decided_at"), row.get(c"id")));
-            });
-        }
-        None::<()>
-    });
 }
 
 fn lock_tables() {
     lock::patiently(|| [Table::LOG, Table::COUNTS].map(Table::lock_for_writing));
 }
 
-pub fn for_new_rule(counts: &[Count]) {
+fn catch_up(keys: &Keys, since: Time) {
+    lock_tables();
+    role::as_owner(|| {
+        counts::fill(keys, "decided_at", [since, Time::LATEST]);
+        counts::fill(keys, "revised_at", [since, Time::LATEST]);
+        counts::prune([since, Time::LATEST]);
+    });
+}
+
+/// `former` are those that the rule had while it was enabled, which are complete already.
+pub fn for_rule(mut counts: Vec<Count>, former: &[Count]) {
+    counts.retain(|new| !former.iter().any(|old| old.key == new.key && old.seconds >= new.seconds));
     let Some(longest) = counts.iter().map(|count| count.seconds).max() else { return };
-    let keys: Keys = counts.iter().map(|count| count.key.clone()).collect();
-    // Two at once would add the same rows.
+    let keys: Keys = counts.into_iter().map(|count| count.key).collect();
+    // Two at once would wait for each other's rows.
     lock::exclusive("recount");
     lock_tables();
-    count_logged(&keys, backend::now().plus(-longest), |_| true);
+    counts::fill(&keys, "decided_at", [backend::now().plus(-longest), Time::LATEST]);
     if commit::before(Stage::CountOthers, count_others) {
         NEW_KEYS.take();
     }
@@ -63,26 +56,21 @@ pub fn for_new_rule(counts: &[Count]) {
 }
 
 fn count_others() {
-    if !Table::LOG.exists() {
-        return;
+    if Table::LOG.exists() {
+        lock::exclusive("recount");
+        // Most of the work is done before sign-ups have to wait.
+        let (keys, started) = (NEW_KEYS.take(), backend::now());
+        catch_up(&keys, backend::transaction_start().plus(-OPEN_TRANSACTION_SECONDS));
+        COUNTING.close();
+        catch_up(&keys, started.plus(-60));
     }
-    lock::exclusive("recount");
-    lock_tables();
-    // Most of the work is done before sign-ups have to wait.
-    let (keys, started) = (NEW_KEYS.take(), backend::now());
-    count_logged(&keys, backend::transaction_start().plus(-OPEN_TRANSACTION_SECONDS), |_| true);
-    COUNTING.close();
-    count_logged(&keys, started.plus(-60), |_| true);
 }
 
-/// To be called for each sign-up that is logged as counted.
-pub fn note_counted_by(configuration: &rules::Configuration) {
-    let keys = &configuration.policy.counted;
+/// To be called for each log row that is counted or revised, with the configuration's generation
+/// from before that.
+pub fn note_own(generation: u64) {
     if commit::before(Stage::CountOwn, count_own) {
-        OWN_KEYS.set(keys.clone());
-        OWN_GENERATION.set(configuration.generation);
-    } else if OWN_GENERATION.get() != configuration.generation {
-        OWN_KEYS.with_borrow_mut(|own| own.retain(|key| keys.contains(key)));
+        OWN_GENERATION.set(generation);
     }
 }
 
@@ -96,9 +84,9 @@ fn count_own() {
         // Loading may wait for an admin, who may be waiting for the barrier.
         COUNTING.leave();
         generation = CONFIGURATION.generation();
-        let missing = OWN_KEYS.with_borrow(|own| &rules::counted_keys() - own);
-        if !missing.is_empty() {
-            count_logged(&missing, backend::transaction_start().plus(-60), |row| row.is_own());
+        let keys = rules::counted_keys();
+        if !keys.is_empty() {
+            catch_up(&keys, backend::transaction_start());
         }
     }
 }

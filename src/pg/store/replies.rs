@@ -4,9 +4,12 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD as BASE64;
 use uuid::Uuid;
 
-use super::housekeeping::{self, REPLY_SECONDS};
+use super::housekeeping;
 use crate::json::Document;
-use crate::pg::sys::{Table, Test, Value, backend, lock};
+use crate::pg::sys::{Table, backend, is, lock, spi, values};
+
+/// By then a request's timestamp is stale, even if it was five minutes ahead.
+const REPLY_SECONDS: i64 = 15 * 60;
 
 /// Waits for another request with that fingerprint.
 fn find(fingerprint: &[u8]) -> Option<Document> {
@@ -14,7 +17,7 @@ fn find(fingerprint: &[u8]) -> Option<Document> {
         lock::member("webhook", &BASE64.encode(fingerprint));
         Table::REPLIES.lock_for_writing();
     });
-    let tests = [(c"fingerprint", Test::Equals, Value::Bytes(fingerprint))];
+    let tests = [is(c"fingerprint", fingerprint)];
     Table::REPLIES
         .index(c"webhook_replies_pkey")
         .find(tests, |row| Some(Document::copy_of(row.get(c"response"))))
@@ -24,11 +27,10 @@ fn find(fingerprint: &[u8]) -> Option<Document> {
 pub fn answer_once(fingerprint: &[u8], answer: impl FnOnce() -> Document) -> Document {
     find(fingerprint).unwrap_or_else(|| {
         let (response, now) = (answer(), backend::now());
-        Table::REPLIES.insert(&[
-            (c"fingerprint", Some(Value::Bytes(fingerprint))),
-            (c"received_at", Some(Value::Time(now))),
-            (c"response", Some(Value::Jsonb(response.as_jsonb()))),
-        ]);
+        spi::execute(
+            "insert into gate_internal.webhook_replies values ($1, $2, $3)",
+            values![fingerprint, now, response.object()],
+        );
         housekeeping::REPLIES.step(now, REPLY_SECONDS);
         response
     })

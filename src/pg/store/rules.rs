@@ -47,7 +47,7 @@ fn load() -> Configuration {
     let rules: Vec<_> = rules.into_iter().map(compile).collect();
     pgrx::debug1!("signup_gate compiled {} rules", rules.len());
     let policy = Policy::new(rules, settings.policy.clone());
-    let may_have_holds = policy.can_restrict() || !holds::are_none();
+    let may_have_holds = policy.can_restrict() || policy.reads_invites || !holds::are_none();
     Configuration { policy, settings, may_have_holds, generation }
 }
 

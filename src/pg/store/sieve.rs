@@ -7,8 +7,7 @@ use std::net::IpAddr;
 use fastbloom::BloomFilter;
 
 use crate::list::{List, network_around};
-use crate::pg::sys::{Index, Test, Value};
-use crate::signup::network;
+use crate::pg::sys::{Index, above, is};
 
 const ENTRIES_PER_STEP: usize = 256;
 const BITS_PER_ENTRY: usize = 16;
@@ -47,39 +46,47 @@ impl Sieve {
         Some(specificities.iter().copied().filter(may_be_there).collect())
     }
 
-    /// `room` is how many more entries the backend's filters may hold.
+    /// `room` is how many more entries the backend's filters may hold. Returns how many this one
+    /// has, at the step that finishes it.
     pub fn build_further(
         &mut self,
         list: List,
         specificities: &[i16],
         entries: impl FnOnce() -> Index,
-        room: &mut usize,
-    ) {
-        let Self::Building { fingerprints, done, after } = self else { return };
+        room: impl Fn() -> usize,
+    ) -> Option<usize> {
+        let Self::Building { fingerprints, done, after } = self else { return None };
         let (index, goal) = (entries(), fingerprints.len() + ENTRIES_PER_STEP);
         while let Some(specificity) = specificities.get(*done) {
             let tests = [
-                (c"list_id", Test::Equals, Value::Int(list.id)),
-                (c"specificity", Test::Equals, Value::SmallInt(*specificity)),
-                (c"value", Test::Above, Value::Text(after)),
+                is(c"list_id", list.id),
+                is(c"specificity", *specificity),
+                above(c"value", &**after),
             ];
             let paused_at = index.find(tests, |row| {
                 let value: &str = row.get(c"value");
-                fingerprints.push(network::as_stored(value).map_or(0, fingerprint));
+                fingerprints.push(value.parse().map_or(0, fingerprint));
                 (fingerprints.len() >= goal).then(|| value.to_owned())
             });
             match paused_at {
-                _ if fingerprints.len() > *room => return *self = Self::TooLarge,
-                Some(value) => return *after = value,
+                _ if fingerprints.len() > room() => {
+                    *self = Self::TooLarge;
+                    return None;
+                }
+                Some(value) => {
+                    *after = value;
+                    return None;
+                }
                 None => (*done, *after) = (*done + 1, String::new()),
             }
         }
-        *room -= fingerprints.len();
-        let bits = (fingerprints.len() * BITS_PER_ENTRY).max(1024);
+        let entries = fingerprints.len();
+        let bits = (entries * BITS_PER_ENTRY).max(1024);
         let mut filter = BloomFilter::with_num_bits(bits).hasher(Default::default()).hashes(6);
         for fingerprint in fingerprints {
             filter.insert(fingerprint);
         }
         *self = Self::Ready(filter);
+        Some(entries)
     }
 }

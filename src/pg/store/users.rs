@@ -1,27 +1,17 @@
 //! `gate.users`, always as it is now.
 
-use std::ffi::CStr;
-
 use uuid::Uuid;
 
 use super::require_writable;
 use crate::json::Document;
-use crate::pg::sys::{Index, Place, Row, Table, Test, Value, Wait, spi};
+use crate::pg::report::damaged;
+use crate::pg::sys::{Column, Index, Row, Table, Value, columns, is, spi, values};
 use crate::problem::{Code, Problem};
-use crate::signup::{Record, email, mailbox};
+use crate::signup::Record;
 use crate::time::Time;
 use crate::user::{Contacts, Restriction, User};
 
 const USERS: Table = Table::USERS;
-/// Those of `columns`, and `canonical_email`.
-const OWN_COLUMNS: i32 = 18;
-
-pub struct Stored {
-    pub user: User,
-    /// Their email and phone as they are spelt in the row.
-    pub spellings: [Option<String>; 2],
-    place: Place,
-}
 
 pub fn unknown(id: Option<Uuid>) -> Problem {
     let id = id.map_or("null".to_owned(), |id| id.to_string());
@@ -34,16 +24,18 @@ fn read(row: Row<'_>) -> User {
     User {
         id: row.get(c"id"),
         contacts: Contacts {
+            email: row.optional(c"email"),
             email_verified: row.get(c"email_verified"),
+            phone: row.optional(c"phone"),
             owns_email: row.get(c"owns_email"),
-            ..Contacts::stored(row.optional(c"email"), row.optional(c"phone"))
         },
+        history: row.optional(c"own_contacts").map(Document::copy_of),
         is_anonymous: row.get(c"is_anonymous"),
         created_at: row.get(c"created_at"),
         signup: Record(Document::copy_of(row.get(c"signup"))),
         restriction: row.optional(c"restricted_at").map(|since| Restriction {
             since,
-            is_by_default: row.optional(c"restricted_by_default"),
+            is_by_default: row.optional(c"restricted_by_default") == Some(true),
             rule_name: row.optional(c"rule_name"),
             public_message: row.optional(c"public_message"),
             internal_message: row.optional(c"internal_message"),
@@ -55,32 +47,27 @@ fn read(row: Row<'_>) -> User {
     }
 }
 
-fn columns(user: &User) -> [(&'static CStr, Option<Value<'_>>); OWN_COLUMNS as usize - 1] {
-    let restriction = user.restriction.as_ref();
-    let words = |part: fn(&Restriction) -> &Option<String>| {
-        restriction.and_then(|restriction| part(restriction).as_deref()).map(Value::Text)
-    };
-    [
-        (c"id", Some(Value::Uuid(user.id))),
-        (c"email", user.contacts.email.as_deref().map(Value::Text)),
-        (c"email_verified", Some(Value::Bool(user.contacts.email_verified))),
-        (c"phone", user.contacts.phone.as_deref().map(Value::Text)),
-        (c"owns_email", Some(Value::Bool(user.contacts.owns_email))),
-        (c"is_anonymous", Some(Value::Bool(user.is_anonymous))),
-        (c"created_at", Some(Value::Time(user.created_at))),
-        (c"signup", Some(Value::Jsonb(user.signup.0.as_jsonb()))),
-        (c"restricted_at", restriction.map(|restriction| Value::Time(restriction.since))),
-        (c"rule_name", words(|restriction| &restriction.rule_name)),
-        (c"public_message", words(|restriction| &restriction.public_message)),
-        (c"internal_message", words(|restriction| &restriction.internal_message)),
-        (
-            c"restricted_by_default",
-            restriction.and_then(|restriction| restriction.is_by_default).map(Value::Bool),
-        ),
-        (c"banned_at", user.banned_at.map(Value::Time)),
-        (c"suspended_until", user.suspended_until.map(Value::Time)),
-        (c"tokens_revoked_at", user.tokens_revoked_at.map(Value::Time)),
-        (c"reported_at", user.reported_at.map(Value::Time)),
+fn columns(user: &User) -> [Column<'_>; 18] {
+    let held = user.restriction.as_ref();
+    columns![
+        c"id": user.id,
+        c"email": &user.contacts.email,
+        c"email_verified": user.contacts.email_verified,
+        c"phone": &user.contacts.phone,
+        c"owns_email": user.contacts.owns_email,
+        c"own_contacts": user.history.as_ref().map(Document::object),
+        c"is_anonymous": user.is_anonymous,
+        c"created_at": user.created_at,
+        c"signup": user.signup.0.object(),
+        c"restricted_at": held.map(|held| held.since),
+        c"rule_name": held.and_then(|held| held.rule_name.as_deref()),
+        c"public_message": held.and_then(|held| held.public_message.as_deref()),
+        c"internal_message": held.and_then(|held| held.internal_message.as_deref()),
+        c"restricted_by_default": held.map(|held| held.is_by_default),
+        c"banned_at": user.banned_at,
+        c"suspended_until": user.suspended_until,
+        c"tokens_revoked_at": user.tokens_revoked_at,
+        c"reported_at": user.reported_at,
     ]
 }
 
@@ -88,49 +75,30 @@ fn by_id() -> Index {
     USERS.index(c"users_pkey")
 }
 
-pub fn find_stored(id: Uuid) -> Option<Stored> {
-    let tests = [(c"id", Test::Equals, Value::Uuid(id))];
-    by_id().find(tests, |row| {
-        let spellings = [c"email", c"phone"].map(|column| row.optional(column));
-        Some(Stored { user: read(row), spellings, place: row.place() })
-    })
-}
-
 pub fn find(id: Uuid) -> Option<User> {
-    by_id().find([(c"id", Test::Equals, Value::Uuid(id))], |row| Some(read(row)))
+    by_id().find([is(c"id", id)], |row| Some(read(row)))
 }
 
 pub fn exists(id: Uuid) -> bool {
-    by_id().find([(c"id", Test::Equals, Value::Uuid(id))], |_| Some(())).is_some()
-}
-
-/// Waits for a transaction that is adding or deleting them.
-pub fn exists_for_certain(id: Uuid) -> bool {
-    by_id().has_for_certain([(c"id", Test::Equals, Value::Uuid(id))])
-}
-
-fn any_alias(canonical_email: &str, own: Option<Uuid>, test: impl Fn(Row<'_>) -> bool) -> bool {
-    let tests = [(c"canonical_email", Test::Equals, Value::Text(canonical_email))];
-    let is_it = |row: Row<'_>| (Some(row.get(c"id")) != own && test(row)).then_some(());
-    USERS.index(c"users_by_canonical_email").find(tests, is_it).is_some()
+    by_id().has([is(c"id", id)])
 }
 
 /// Whether a user other than `own` has that canonical email, and was created before that time.
 pub fn has_alias(canonical_email: &str, own: Option<Uuid>, before: Time) -> bool {
-    any_alias(canonical_email, own, |row| row.get::<Time>(c"created_at") < before)
+    let is_it = |row: Row<'_>| {
+        (Some(row.get(c"id")) != own && row.get::<Time>(c"created_at") < before).then_some(())
+    };
+    USERS
+        .index(c"users_by_canonical_email")
+        .find([is(c"canonical_email", canonical_email)], is_it)
+        .is_some()
 }
 
-/// Whether a user other than `own` has that very address.
-pub fn has_email(address: &str, own: Option<Uuid>) -> bool {
-    any_alias(&mailbox::canonical(address), own, |row| {
-        row.optional(c"email").is_some_and(|stored| email::respelled(stored) == address)
-    })
-}
-
-pub fn was_restricted_by_hand(id: Uuid) -> bool {
-    let audited =
-        c"select from gate_internal.audit_trail where about = $1::text and action = 'restrict'";
-    spi::execute(audited, &[Value::Uuid(id)]) > 0
+/// A user other than `own` who has that very address.
+pub fn holder_of(address: &str, own: Option<Uuid>) -> Option<Uuid> {
+    USERS
+        .index(c"users_by_email")
+        .find([is(c"email", address)], |row| row.optional(c"id").filter(|id| Some(*id) != own))
 }
 
 pub fn lock_for_writing() {
@@ -138,27 +106,57 @@ pub fn lock_for_writing() {
     USERS.lock_for_writing();
 }
 
-pub fn insert(user: &User) {
-    USERS.insert_with_defaults(OWN_COLUMNS, &columns(user));
+/// Nobody else can change them until this transaction ends. It is the first lock of any change.
+pub fn lock(id: Uuid) -> Option<User> {
+    lock_for_writing();
+    spi::rows("select * from only gate.users where id = $1 for no key update", values![id], read)
+        .pop()
 }
 
-impl Stored {
-    /// False if they have changed since they were read.
-    pub fn lock(&self) -> bool {
-        USERS.lock_row(self.place, Wait::Block)
+/// A restriction that a trigger or rule swallowed would leave its user free.
+fn insist(is_written: bool) {
+    if !is_written {
+        damaged("a trigger or rule kept a row from being written");
     }
+}
 
-    /// They must be locked. Only the columns that differ are set.
-    pub fn replace_with(&self, user: &User) {
-        let pairs = columns(user).into_iter().zip(columns(&self.user));
-        let changes: Vec<_> = pairs.filter(|(new, old)| new != old).map(|pair| pair.0).collect();
-        if !changes.is_empty() {
-            USERS.update(self.place, &changes);
-        }
-    }
+/// The names of columns, their parameters, and their values.
+fn spelt_out<'a>(columns: impl Iterator<Item = Column<'a>>) -> (String, String, Vec<Value<'a>>) {
+    let (names, values): (Vec<_>, Vec<_>) =
+        columns.map(|(name, value)| (name.to_string_lossy(), value)).unzip();
+    let parameters: Vec<String> = (1..=names.len()).map(|number| format!("${number}")).collect();
+    (names.join(", "), parameters.join(", "), values)
+}
 
-    /// They must be locked.
-    pub fn delete(&self) {
-        USERS.delete_referenced(self.place);
+/// False if there is such a user already.
+pub fn insert(user: &User) -> bool {
+    let (names, parameters, values) = spelt_out(columns(user).into_iter());
+    let sql = format!(
+        "insert into gate.users ({names}) values ({parameters}) on conflict (id) do nothing"
+    );
+    let is_added = spi::execute(&sql, &values) == 1;
+    insist(is_added || exists(user.id));
+    is_added
+}
+
+/// They must be locked. Only the columns that differ are set, for the sake of `UPDATE OF` triggers.
+pub fn update(before: &User, after: &User) {
+    let changes = columns(after).into_iter().zip(columns(before)).filter(|(new, old)| new != old);
+    let (names, parameters, mut values) = spelt_out(changes.map(|(new, _)| new));
+    if !values.is_empty() {
+        values.push(before.id.into());
+        let sql = format!(
+            "update only gate.users set ({names}) = row({parameters}) where id = ${}",
+            values.len()
+        );
+        insist(spi::execute(&sql, &values) == 1);
     }
+}
+
+/// They must be locked.
+pub fn delete(id: Uuid) {
+    insist(
+        spi::delete_referenced(USERS, "delete from only gate.users where id = $1", values![id])
+            == 1,
+    );
 }

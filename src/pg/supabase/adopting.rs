@@ -3,8 +3,10 @@
 //! Sign-ins go on meanwhile. Only the rows that they changed are read again, under the lock that
 //! adding the triggers takes.
 
+use std::ffi::CStr;
 use std::time::Duration;
 
+use foldhash::HashMap;
 use uuid::Uuid;
 
 use super::auth_tables;
@@ -12,12 +14,13 @@ use crate::pg::life_cycle::{changing, erasing, registering};
 use crate::pg::report::{OrRaise, raise};
 use crate::pg::store::users;
 use crate::pg::sys::subtransaction::{self, Failure};
-use crate::pg::sys::{ForeignRow, ForeignTable, Place, backend};
+use crate::pg::sys::{ForeignTable, Row, backend};
 use crate::problem::{Code, Problem};
+use crate::supabase::Account;
 use crate::user::Change;
 
 /// Sign-ins queue behind a lock that is waited for, so each wait is short.
-const LOCK_WAIT_MS: u32 = 100;
+const LOCK_WAIT: &CStr = c"100ms";
 const PAUSE: Duration = Duration::from_millis(400);
 const LOCK_TRIES: u32 = 60;
 
@@ -29,18 +32,18 @@ pub fn adopt_everyone() -> bool {
                 .hint("Start Supabase Auth once, so that it runs its migrations."),
         );
     };
-    let seen = catch_up(&table, &[]);
+    let seen = catch_up(&table, Versions::default());
     let needs_triggers = !auth_tables::has_triggers(&table);
     if needs_triggers {
         lock(&table);
     }
-    catch_up(&table, &seen);
+    catch_up(&table, seen);
     needs_triggers
 }
 
 fn lock(table: &ForeignTable) {
     for _ in 0..LOCK_TRIES {
-        match subtransaction::attempt(LOCK_WAIT_MS, || table.lock_against_writers()) {
+        match subtransaction::attempt(LOCK_WAIT, || table.lock_against_writers()) {
             Ok(()) => return,
             Err(Failure::Busy | Failure::Refused(_)) => std::thread::sleep(PAUSE),
         }
@@ -52,30 +55,29 @@ fn lock(table: &ForeignTable) {
     );
 }
 
-/// Follows what differs from an earlier pass, and returns the rows that were new in this one. The
-/// statement's snapshot keeps the places of the earlier pass from being used again.
-fn catch_up(table: &ForeignTable, earlier: &[(Place, Uuid)]) -> Vec<(Place, Uuid)> {
-    let (mut earlier, mut new, mut gone) = (earlier.iter().peekable(), Vec::new(), Vec::new());
+/// Each id, with the transaction that wrote its row.
+type Versions = HashMap<Uuid, u32>;
+
+/// Follows what differs from an earlier pass, and returns the rows that were new in this one.
+fn catch_up(table: &ForeignTable, mut earlier: Versions) -> Versions {
+    let mut new = Versions::default();
     table.each(|row| {
-        let place = row.0.place();
-        gone.extend(std::iter::from_fn(|| earlier.next_if(|seen| seen.0 < place)));
-        if earlier.next_if(|seen| seen.0 == place).is_none() {
+        if let Some(id) =
+            auth_tables::id_of(row).filter(|id| earlier.remove(id) != Some(row.writer()))
+        {
             backend::check_interrupts();
-            backend::in_scratch_memory(|| new.extend(adopt(table, row).map(|id| (place, id))));
+            backend::in_scratch_memory(|| adopt(table, id, row));
+            new.insert(id, row.writer());
         }
     });
-    for (_, id) in gone.into_iter().chain(earlier) {
-        backend::in_scratch_memory(|| {
-            if table.rows_with(c"id", *id).is_empty() {
-                erasing::erase(*id, false);
-            }
-        });
+    for gone in earlier.into_keys() {
+        backend::in_scratch_memory(|| _ = erasing::erase(gone, false));
     }
     new
 }
 
-fn adopt(table: &ForeignTable, row: ForeignRow<'_>) -> Option<Uuid> {
-    let account = auth_tables::account(row)?;
+fn adopt(table: &ForeignTable, id: Uuid, row: Row<'_>) {
+    let account = Account::read(id, row);
     match users::find(account.id) {
         None if account.is_deleted => {}
         Some(_) if account.is_deleted => drop(erasing::erase(account.id, false)),
@@ -87,5 +89,4 @@ fn adopt(table: &ForeignTable, row: ForeignRow<'_>) -> Option<Uuid> {
             Ok(Change::unjudged(latest.adopted(user)))
         })),
     }
-    Some(account.id)
 }

@@ -6,25 +6,25 @@ use std::ffi::CStr;
 use uuid::Uuid;
 
 use crate::json::Json;
-use crate::pg::sys::{ForeignRow, ForeignTable, Table};
+use crate::pg::sys::{ForeignTable, Row, Table};
 use crate::supabase::{Account, Fields};
 use crate::time::Time;
 
-impl<'a> Fields<'a> for ForeignRow<'a> {
+impl<'a> Fields<'a> for Row<'a> {
     fn text(self, name: &CStr) -> Option<Option<&'a str>> {
-        self.text(name)
+        self.if_any(name)
     }
 
     fn time(self, name: &CStr) -> Option<Option<Time>> {
-        self.time(name)
+        self.if_any(name)
     }
 
     fn flag(self, name: &CStr) -> Option<Option<bool>> {
-        self.flag(name)
+        self.if_any(name)
     }
 
     fn json(self, name: &CStr) -> Option<Option<Json<'a>>> {
-        self.json(name)
+        self.if_any(name)
     }
 }
 
@@ -36,15 +36,11 @@ pub fn has_triggers(users: &ForeignTable) -> bool {
     users.has_trigger(c"signup_gate") && users.has_trigger(c"signup_gate_truncate")
 }
 
-pub fn is_attached() -> bool {
-    users().is_some_and(|users| has_triggers(&users))
+pub fn id_of(row: Row<'_>) -> Option<Uuid> {
+    row.if_any(c"id").flatten()
 }
 
-pub fn id_of(row: ForeignRow<'_>) -> Option<Uuid> {
-    row.uuid(c"id").flatten()
-}
-
-pub fn account(row: ForeignRow<'_>) -> Option<Account<'_>> {
+pub fn account(row: Row<'_>) -> Option<Account<'_>> {
     id_of(row).map(|id| Account::read(id, row))
 }
 

@@ -2,10 +2,11 @@
 
 use super::auth_tables;
 use crate::pg::life_cycle::{changing, erasing, registering};
-use crate::pg::report::{OrRaise, damaged, reject};
+use crate::pg::report::{OrRaise, damaged, raise};
 use crate::pg::store::{settings, users};
-use crate::pg::sys::backend;
-use crate::problem::Result;
+use crate::pg::sys::{backend, errors, role};
+use crate::policy::Ruling;
+use crate::problem::{Problem, Result};
 use crate::supabase::{Account, Circumstances, Witness};
 use crate::time::Time;
 use crate::user::{Change, User};
@@ -30,6 +31,12 @@ fn register(account: &Account<'_>, is_fresh: bool) {
     registering::register(&account.arrival(is_fresh, backend::now()).or_raise());
 }
 
+/// As an error of class PT, which Supabase Auth may pass on with its status.
+fn reject(ruling: &Ruling) -> ! {
+    errors::give_next_error(&format!("PT{}", ruling.http_code));
+    raise(Problem::invalid(ruling.rejection().unwrap_or_default()))
+}
+
 /// From a trigger on `auth.users`. It raises an error if the rules refuse the change.
 pub fn row_changed(before: Option<&Account<'_>>, after: Option<&Account<'_>>) {
     match (before, after) {
@@ -38,7 +45,7 @@ pub fn row_changed(before: Option<&Account<'_>>, after: Option<&Account<'_>>) {
         }
         // The dump has the user's own row, perhaps with a restriction. If not, their first token or
         // update registers them.
-        (None, Some(_)) if backend::is_restoring() => {}
+        (None, Some(_)) if role::is_restoring() => {}
         (None, Some(account)) => register(account, true),
         (Some(before), Some(account)) => {
             let plan = |user: &User| change_to(user, account, Witness::Trigger(before));

@@ -4,4 +4,4 @@ pub mod adopting;
 mod auth_tables;
 pub mod following;
 
-pub use auth_tables::{account, is_attached};
+pub use auth_tables::account;

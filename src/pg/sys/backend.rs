@@ -3,65 +3,58 @@
 use std::ffi::{CStr, CString};
 
 use pgrx::datum::Interval;
-use pgrx::{IntoDatum, direct_function_call, pg_sys};
+use pgrx::pg_sys::{self, GucAction, GucContext, GucSource};
+use pgrx::{IntoDatum, direct_function_call};
 
 use crate::pg::report::damaged;
 use crate::time::Time;
 
-/// The clock, not the transaction's start.
-pub fn now() -> Time {
-    // SAFETY: reads the clock.
-    Time(unsafe { pg_sys::GetCurrentTimestamp() })
+pub struct State {
+    pub transaction_start: Time,
+    /// False on a standby too.
+    pub can_write: bool,
+    /// How many pages this backend has looked at.
+    pub pages_read: i64,
 }
 
-pub fn transaction_start() -> Time {
-    // SAFETY: reads a variable.
-    Time(unsafe { pg_sys::GetCurrentTransactionStartTimestamp() })
-}
-
-/// Whether a dump may be loading, its tables in any order. Every dump starts by turning both
-/// settings off, and only a superuser can restore the extension.
-pub fn is_restoring() -> bool {
-    // SAFETY: reads two variables.
-    !unsafe { pg_sys::check_function_bodies || pg_sys::row_security }
-        && super::role::caller_is_superuser()
-}
-
-/// How many pages this backend has looked at.
-pub fn pages_read() -> i64 {
-    // SAFETY: reads two counters.
-    unsafe { pg_sys::pgBufferUsage.shared_blks_hit + pg_sys::pgBufferUsage.shared_blks_read }
-}
-
-/// Frees what `work` had Postgres allocate. For loops over many rows.
-pub fn in_scratch_memory(work: impl FnOnce()) {
-    // SAFETY: the context is deleted here, or else with its parent. Callers keep nothing that they
-    // read from a row inside `work`.
+pub fn state() -> State {
+    // SAFETY: reads variables of this thread's.
     unsafe {
-        let scratch = pg_sys::AllocSetContextCreateInternal(
-            pg_sys::CurrentMemoryContext,
-            c"signup_gate".as_ptr(),
-            pg_sys::ALLOCSET_DEFAULT_MINSIZE as usize,
-            pg_sys::ALLOCSET_DEFAULT_INITSIZE as usize,
-            pg_sys::ALLOCSET_DEFAULT_MAXSIZE as usize,
-        );
-        let caller = pg_sys::MemoryContextSwitchTo(scratch);
-        work();
-        pg_sys::MemoryContextSwitchTo(caller);
-        pg_sys::MemoryContextDelete(scratch);
+        State {
+            transaction_start: Time(pg_sys::GetCurrentTransactionStartTimestamp()),
+            can_write: !pg_sys::XactReadOnly,
+            pages_read: pg_sys::pgBufferUsage.shared_blks_hit
+                + pg_sys::pgBufferUsage.shared_blks_read,
+        }
     }
 }
 
-pub fn random_uuid() -> uuid::Uuid {
-    // SAFETY: `gen_random_uuid` takes nothing and returns a UUID.
-    let id: Option<pgrx::Uuid> = unsafe { direct_function_call(pg_sys::gen_random_uuid, &[]) };
-    uuid::Uuid::from_bytes(*id.unwrap_or_else(|| damaged("a UUID is null")).as_bytes())
+pub fn transaction_start() -> Time {
+    state().transaction_start
 }
 
-/// False on a standby too.
 pub fn can_write() -> bool {
-    // SAFETY: reads a variable.
-    !unsafe { pg_sys::XactReadOnly }
+    state().can_write
+}
+
+/// The clock, not the transaction's start.
+pub fn now() -> Time {
+    Time::of(std::time::SystemTime::now())
+}
+
+/// Frees what `work` had Postgres allocate. It must keep nothing that it read from a row.
+pub fn in_scratch_memory(work: impl FnOnce()) {
+    let (least, first) = (pg_sys::ALLOCSET_DEFAULT_MINSIZE, pg_sys::ALLOCSET_DEFAULT_INITSIZE);
+    let [least, first, most] = [least, first, pg_sys::ALLOCSET_DEFAULT_MAXSIZE].map(|n| n as usize);
+    // SAFETY: the context is deleted here, or else with its parent.
+    unsafe {
+        let (parent, name) = (pg_sys::CurrentMemoryContext, c"signup_gate".as_ptr());
+        let scratch = pg_sys::AllocSetContextCreateInternal(parent, name, least, first, most);
+        pg_sys::MemoryContextSwitchTo(scratch);
+        work();
+        pg_sys::MemoryContextSwitchTo(parent);
+        pg_sys::MemoryContextDelete(scratch);
+    }
 }
 
 pub fn check_interrupts() {
@@ -84,30 +77,53 @@ pub fn is_guarded_setting(name: &CStr) -> bool {
     flags as u32 & pg_sys::GUC_SUPERUSER_ONLY != 0
 }
 
+/// As a function's SET clauses.
+pub(super) fn with_settings<T>(settings: &[(&CStr, &CStr)], work: impl FnOnce() -> T) -> T {
+    let (by, from, how) =
+        (GucContext::PGC_USERSET, GucSource::PGC_S_SESSION, GucAction::GUC_ACTION_SAVE);
+    // SAFETY: the settings are put back here, or else by the rollback.
+    unsafe {
+        let level = pg_sys::NewGUCNestLevel();
+        for (name, value) in settings {
+            pg_sys::set_config_option(name.as_ptr(), value.as_ptr(), by, from, how, true, 0, false);
+        }
+        let result = work();
+        pg_sys::AtEOXact_GUC(true, level);
+        result
+    }
+}
+
 pub(super) fn c_string(text: &str) -> CString {
     CString::new(text).unwrap_or_else(|_| damaged("text has a NUL"))
 }
 
+/// Calls one of the functions below, each with its own types.
+macro_rules! call {
+    ($function:ident($($argument:expr),+)) => {{
+        let arguments = [$($argument.into_datum()),+];
+        // SAFETY: each use passes the types that its function takes, and returns the one it gives.
+        let result = unsafe { direct_function_call(pg_sys::$function, &arguments) };
+        result.unwrap_or_else(|| damaged("a built-in function gave null"))
+    }};
+}
+
+pub(super) fn next_value(sequence: pg_sys::Oid) -> i64 {
+    call!(nextval_oid(sequence))
+}
+
 pub fn parse_interval(text: &str) -> Interval {
     let text = c_string(text);
-    let arguments = [text.as_c_str().into_datum(), 0.into_datum(), (-1).into_datum()];
-    // SAFETY: `interval_in` takes a C string, an OID and a type modifier, and returns an interval.
-    unsafe { direct_function_call(pg_sys::interval_in, &arguments) }
-        .unwrap_or_else(|| damaged("an interval is null"))
+    call!(interval_in(text.as_c_str(), 0, -1))
 }
 
 /// The bytes of a `jsonb`. A function declared to return `jsonb` may return them.
 pub fn parse_jsonb(json: &str) -> Vec<u8> {
     let json = c_string(json);
-    // SAFETY: `jsonb_in` takes a C string and returns a varlena.
-    unsafe { direct_function_call(pg_sys::jsonb_in, &[json.as_c_str().into_datum()]) }
-        .unwrap_or_else(|| damaged("a jsonb is null"))
+    call!(jsonb_in(json.as_c_str()))
 }
 
 /// `jsonb` must be the bytes of an argument declared `jsonb`.
 pub fn print_jsonb(jsonb: &[u8]) -> String {
-    // SAFETY: `jsonb_out` takes the varlena that these bytes came from, and returns a C string.
-    let text: Option<&CStr> =
-        unsafe { direct_function_call(pg_sys::jsonb_out, &[jsonb.into_datum()]) };
-    text.map(|text| text.to_string_lossy().into_owned()).unwrap_or_default()
+    let text: &CStr = call!(jsonb_out(jsonb));
+    text.to_string_lossy().into_owned()
 }

@@ -3,14 +3,15 @@
 //! A change sends a relcache invalidation for one of its topic's tables, which Postgres delivers
 //! to other backends and standbys at commit, and to this backend at once and again on rollback.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::commit::{self, CHANGES, Stage};
-use super::{Table, lock, scan};
+use super::{Table, backend, lock, scan};
+use crate::time::Time;
 
 /// After this many, changes must wait, or a stream of them could starve a slow decision.
 const TRIES_WITHOUT_BARRIER: u32 = 3;
@@ -46,11 +47,7 @@ impl Topic {
     }
 
     pub fn announce_change(&self) {
-        commit::before(Stage::Announce, || CHANGES.close());
-        if let Some(Watched(table, _)) = self.tables.first() {
-            // SAFETY: the OID is of an existing relation.
-            unsafe { pg_sys::CacheInvalidateRelcacheByRelid(table.oid()) }
-        }
+        self.tables.first().inspect(|Watched(table, _)| announce(table.oid()));
     }
 
     /// To be called before its tables are read: only then do their changes count.
@@ -73,6 +70,49 @@ impl Topic {
     }
 }
 
+/// The relation need not exist.
+fn announce(relation: Oid) {
+    commit::before(Stage::Announce, || CHANGES.close());
+    let (cache, model) = (pg_sys::SysCacheIdentifier::RELOID as i32, Table::RULES.oid().into());
+    // SAFETY: the copy is of a row of `pg_class`, of which the call reads the OID and whether it is shared.
+    unsafe {
+        let class = pg_sys::SearchSysCacheCopy(cache, model, 0.into(), 0.into(), 0.into());
+        if !class.is_null() {
+            (*pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_class>(class)).oid = relation;
+            pg_sys::CacheInvalidateRelcacheByTuple(class);
+        }
+    }
+}
+
+/// Each group of lists has the OID of a relation that does not exist, from this one on.
+const FIRST_LIST_GROUP: u32 = 9000;
+static LIST_GROUPS: [AtomicU64; 512] = [const { AtomicU64::new(0) }; 512];
+
+thread_local! {
+    /// When the transaction started, and how many of its statements are changing entries now.
+    static CHANGING: Cell<(Time, i32)> = const { Cell::new((Time::EARLIEST, 0)) };
+}
+
+fn statements_changing() -> i32 {
+    let (transaction, statements) = CHANGING.get();
+    if transaction == backend::transaction_start() { statements } else { 0 }
+}
+
+/// Before a statement on the entries with `None`, and after it with the lists that it changed.
+pub fn announce_entries(lists: Option<Vec<i32>>) {
+    let statements = statements_changing() + if lists.is_some() { -1 } else { 1 };
+    CHANGING.set((backend::transaction_start(), statements));
+    for list in lists.into_iter().flatten().chain([0]) {
+        announce(Oid::from_u32(FIRST_LIST_GROUP + list as u32 % LIST_GROUPS.len() as u32));
+    }
+}
+
+/// Differs after any change to the list. `None` amid one, which may yet fail and tell of no list.
+pub fn list_version(list: i32) -> Option<u64> {
+    let group = LIST_GROUPS.get(list as usize % LIST_GROUPS.len())?;
+    (statements_changing() == 0).then(|| group.load(Relaxed))
+}
+
 pub fn listen() {
     // Called in the midst of anything, so it only counts.
     extern "C-unwind" fn invalidated(_: Datum, relation: Oid) {
@@ -80,7 +120,15 @@ pub fn listen() {
         for topic in [&CONFIGURATION, &ENTRIES, &KEYS] {
             if relation == Oid::INVALID || topic.tables.iter().any(is_it) {
                 topic.forget();
+                let groups = LIST_GROUPS.iter().filter(|_| std::ptr::eq(topic, &ENTRIES));
+                groups.for_each(|group| _ = group.fetch_add(1, Relaxed));
             }
+        }
+        if let Some(group) =
+            LIST_GROUPS.get(relation.to_u32().wrapping_sub(FIRST_LIST_GROUP) as usize)
+        {
+            group.fetch_add(1, Relaxed);
+            ENTRIES.forget();
         }
     }
     // SAFETY: the callback cannot fail, and the library is never unloaded.
@@ -126,17 +174,22 @@ impl<T> Cached<T> {
     }
 
     pub fn get(&self, load: impl FnOnce() -> T) -> Rc<T> {
+        self.renew(|_| load())
+    }
+
+    /// After a change, `load` is given the outdated value, of which a part may still hold.
+    pub fn renew(&self, load: impl FnOnce(Option<Rc<T>>) -> T) -> Rc<T> {
         // Read first: a change during the load then outdates the result.
         let generation = self.topic.generation();
         match &*self.loaded.borrow() {
             Some((loaded_at, value)) if *loaded_at == generation => return Rc::clone(value),
             _ => {}
         }
-        self.loaded.take();
+        let outdated = self.loaded.take().map(|(_, value)| value);
         self.topic.listen();
         // With its triggers off, as in some restores, a table changes without a word.
         let is_announced = self.sources.iter().all(|table| table.has_trigger(c"announce_after"));
-        let value = Rc::new(load());
+        let value = Rc::new(load(outdated.filter(|_| is_announced)));
         self.loaded.replace(is_announced.then(|| (generation, Rc::clone(&value))));
         value
     }

@@ -80,7 +80,19 @@ impl Lock {
         unsafe { pg_sys::LockAcquire(&self.tag(), self.mode as i32, false, !wait) }
     }
 
+    /// Behind a waiter, Postgres refuses even a reader who has a stronger lock, and who would not wait.
     pub(super) fn try_take(self) -> bool {
+        let is_held =
+            |mode| Self { mode, ..self }.take_if_free().then(|| Self { mode, ..self }.release());
+        self.take_if_free()
+            || self.mode == pg_sys::AccessShareLock
+                && (pg_sys::RowShareLock..=pg_sys::ExclusiveLock)
+                    .find_map(is_held)
+                    .map(|()| self.take())
+                    .is_some()
+    }
+
+    fn take_if_free(self) -> bool {
         match self.target {
             // SAFETY: takes any OID. Unlike `acquire`, it brings the relation's cache up to date.
             Target::Relation(oid) => unsafe {
@@ -92,7 +104,7 @@ impl Lock {
 
     pub(super) fn take(self) {
         match self.target {
-            // SAFETY: as in `try_take`.
+            // SAFETY: as in `take_if_free`.
             Target::Relation(oid) => unsafe { pg_sys::LockRelationOid(oid, self.mode as i32) },
             Target::Name(_) => drop(self.acquire(true)),
         }
@@ -182,15 +194,6 @@ fn take_in_turn(lock: Lock) -> bool {
 /// Held until the transaction ends.
 pub fn exclusive(name: &str) {
     take_in_turn(Lock::name(name, pg_sys::ExclusiveLock));
-}
-
-/// Held only while `work` runs, so a transaction can take any number of these.
-pub fn briefly<T>(name: &str, work: impl FnOnce() -> T) -> T {
-    let lock = Lock::name(name, pg_sys::ExclusiveLock);
-    lock.take();
-    let result = work();
-    lock.release();
-    result
 }
 
 /// Waits for others on the same member of the group, and for nobody else but a bulk transaction.

@@ -6,6 +6,7 @@ use std::ffi::CStr;
 use pgrx::pg_sys::{self, Oid};
 
 use super::lock::{self, Lock};
+use super::row::Shape;
 use crate::pg::report::damaged;
 
 /// A schema and a relation in it. Names are looked up on each use, so they outlive any OID.
@@ -16,14 +17,13 @@ impl Table {
     pub const RULES: Self = Self(c"gate", c"rules");
     pub const SIGNING_KEYS: Self = Self(c"gate", c"signing_keys");
     pub const USERS: Self = Self(c"gate", c"users");
-    pub const AUDIT: Self = Self::internal(c"audit_trail");
     pub const BANNED_CONTACTS: Self = Self::internal(c"banned_contacts");
     pub const COUNTRIES: Self = Self::internal(c"ip_countries");
     pub const COUNTS: Self = Self::internal(c"signup_counts");
     pub const DELETED_USERS: Self = Self::internal(c"deleted_users");
     pub const ENTRIES: Self = Self::internal(c"entries");
     pub const HASH_KEYS: Self = Self::internal(c"hash_keys");
-    pub const HOLDS: Self = Self::internal(c"held_signups");
+    pub const HOLDS: Self = Self::internal(c"holds");
     pub const INVITES: Self = Self::internal(c"invites");
     pub const INVITE_USES: Self = Self::internal(c"invite_uses");
     pub const LISTS: Self = Self::internal(c"lists");
@@ -91,11 +91,11 @@ impl Table {
     }
 
     fn plain(self, open: Option<Open>) -> Open {
-        open.filter(|open| open.is(pg_sys::RELKIND_RELATION))
+        open.filter(|open| open.kind == pg_sys::RELKIND_RELATION)
             .unwrap_or_else(|| damaged(&format!("{:?} is missing, or is no table", self.1)))
     }
 
-    /// To be called before the table is read, as REINDEX deadlocks with a reader who then writes.
+    /// To be called before a statement reads the table: REINDEX deadlocks with a reader who then writes.
     pub fn lock_for_writing(self) {
         self.open_for_writing();
     }
@@ -106,12 +106,21 @@ impl Table {
 
     /// Whether it has that trigger, enabled.
     pub fn has_trigger(self, name: &CStr) -> bool {
-        self.open().has_trigger(name)
+        self.open().any_trigger(|own, _| own == name)
+    }
+
+    /// Whether a change could be refused as late as the commit.
+    pub fn has_deferrable_trigger(self) -> bool {
+        self.open().any_trigger(|_, trigger| trigger.tgdeferrable)
     }
 }
 
 pub(super) struct Open {
     pub(super) relation: pg_sys::Relation,
+    pub(super) oid: Oid,
+    pub(super) kind: u8,
+    pub(super) owner: Oid,
+    pub(super) shape: Shape,
     /// The lock that closing releases.
     mode: u32,
 }
@@ -120,36 +129,24 @@ impl Open {
     /// The caller has locked it.
     pub(super) fn locked(oid: Oid, mode: u32) -> Self {
         // SAFETY: returns an open relation, or raises an error.
-        Self { relation: unsafe { pg_sys::relation_open(oid, pg_sys::NoLock as i32) }, mode }
+        unsafe {
+            let relation = pg_sys::relation_open(oid, pg_sys::NoLock as i32);
+            let (class, shape) = ((*relation).rd_rel, Shape((*relation).rd_att));
+            let [kind] = (*class).relkind.to_ne_bytes();
+            Self { relation, oid, kind, owner: (*class).relowner, shape, mode }
+        }
     }
 
-    pub(super) fn is(&self, kind: u8) -> bool {
-        // SAFETY: the relation is open.
-        unsafe { (*(*self.relation).rd_rel).relkind }.to_ne_bytes() == [kind]
-    }
-
-    pub(super) fn columns(&self) -> pg_sys::TupleDesc {
-        // SAFETY: the relation is open.
-        unsafe { (*self.relation).rd_att }
-    }
-
-    /// Whether any enabled trigger passes the test, which must not call into Postgres.
-    pub(super) fn any_trigger(&self, test: impl Fn(&pg_sys::Trigger) -> bool) -> bool {
-        // SAFETY: the relation is open, and its description holds that many triggers.
-        let triggers = unsafe {
-            (*self.relation).trigdesc.as_ref().map_or(&[][..], |all| {
-                std::slice::from_raw_parts(all.triggers, all.numtriggers as usize)
+    /// Whether any enabled trigger, with its name, passes the test, which must not call Postgres.
+    pub(super) fn any_trigger(&self, test: impl Fn(&CStr, &pg_sys::Trigger) -> bool) -> bool {
+        // SAFETY: the relation is open, and its description holds that many triggers, each named.
+        unsafe {
+            let Some(all) = (*self.relation).trigdesc.as_ref() else { return false };
+            std::slice::from_raw_parts(all.triggers, all.numtriggers as usize).iter().any(|one| {
+                one.tgenabled.to_ne_bytes() != [pg_sys::TRIGGER_DISABLED]
+                    && test(CStr::from_ptr(one.tgname), one)
             })
-        };
-        let is_enabled = |trigger: &pg_sys::Trigger| {
-            trigger.tgenabled.to_ne_bytes() != [pg_sys::TRIGGER_DISABLED]
-        };
-        triggers.iter().any(|trigger| is_enabled(trigger) && test(trigger))
-    }
-
-    pub(super) fn has_trigger(&self, name: &CStr) -> bool {
-        // SAFETY: a trigger's name is a C string.
-        self.any_trigger(|trigger| unsafe { CStr::from_ptr(trigger.tgname) } == name)
+        }
     }
 }
 

@@ -1,6 +1,10 @@
 //! Whose rights code runs with.
 
+use std::ffi::CStr;
+
 use pgrx::pg_sys::{self, Oid};
+
+use super::{Table, backend};
 
 fn switched<T>(role: Option<Oid>, flag: u32, work: impl FnOnce() -> T) -> T {
     let (mut user, mut context) = (Oid::INVALID, 0);
@@ -15,6 +19,17 @@ fn switched<T>(role: Option<Oid>, flag: u32, work: impl FnOnce() -> T) -> T {
     }
 }
 
+fn named(name: &CStr, may_be_missing: bool) -> Oid {
+    // SAFETY: a catalog lookup by a C string.
+    unsafe { pg_sys::get_role_oid(name.as_ptr(), may_be_missing) }
+}
+
+/// As inside a definer function of ours, for work that none encloses.
+pub fn as_owner<T>(work: impl FnOnce() -> T) -> T {
+    let (owner, path) = (Table::USERS.open().owner, (c"search_path", c"pg_catalog, pg_temp"));
+    switched(Some(owner), 0, || backend::with_settings(&[path], work))
+}
+
 /// Only for fixed queries on the catalogs that name the schema of all that they use.
 pub fn as_superuser<T>(work: impl FnOnce() -> T) -> T {
     const BOOTSTRAP_SUPERUSER: Oid = Oid::from_u32(10);
@@ -23,9 +38,7 @@ pub fn as_superuser<T>(work: impl FnOnce() -> T) -> T {
 
 /// With the rights of the least trusted users.
 pub(super) fn as_nobody<T>(work: impl FnOnce() -> T) -> T {
-    // SAFETY: a catalog lookup by a C string, which raises an error if it finds nothing.
-    let role = unsafe { pg_sys::get_role_oid(c"gate_restricted".as_ptr(), false) };
-    switched(Some(role), 0, work)
+    switched(Some(named(c"gate_restricted", false)), 0, work)
 }
 
 /// A table's owner is then not held to its policies, even if they are forced.
@@ -33,13 +46,14 @@ pub(super) fn past_forced_policies<T>(work: impl FnOnce() -> T) -> T {
     switched(None, pg_sys::SECURITY_NOFORCE_RLS, work)
 }
 
-/// Whether the caller, as they were before any definer function, is a superuser. So is one who acts
-/// as the owner, which has no members, and which some dumps switch to.
-pub fn caller_is_superuser() -> bool {
-    // SAFETY: catalog lookups, one by a C string.
+/// Whether a dump may be loading, its tables in any order. Every dump starts by turning both
+/// settings off, and only a superuser can restore the extension. Some dumps then act as the owner,
+/// which has no members.
+pub fn is_restoring() -> bool {
+    // SAFETY: reads two variables, and looks up the caller as they were before any definer function.
     unsafe {
         let caller = pg_sys::GetOuterUserId();
-        pg_sys::superuser_arg(caller)
-            || caller == pg_sys::get_role_oid(c"gate_owner".as_ptr(), true)
+        !(pg_sys::check_function_bodies || pg_sys::row_security)
+            && (pg_sys::superuser_arg(caller) || caller == named(c"gate_owner", true))
     }
 }

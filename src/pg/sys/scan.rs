@@ -2,13 +2,12 @@
 
 use std::cell::Cell;
 use std::ffi::CStr;
-use std::ptr::null_mut;
 
 use pgrx::pg_sys::{self, Oid, ScanDirection, SnapshotType};
 
 use super::lock::{self, Lock};
 use super::relation::Open;
-use super::row::column_number;
+use super::row::Shape;
 use super::{Row, Table, Value};
 use crate::pg::report::damaged;
 
@@ -48,23 +47,33 @@ impl Drop for Snapshot {
     }
 }
 
+/// A column, a B-tree's strategy, and the value to compare with.
 #[derive(Clone, Copy)]
-pub enum Test {
-    Equals,
-    Above,
-    /// Reads the index backwards.
-    AtMost,
+pub struct Test<'a>(&'static CStr, u32, Value<'a>);
+
+const EQUAL: u32 = pg_sys::BTEqualStrategyNumber;
+const ABOVE: u32 = pg_sys::BTGreaterStrategyNumber;
+const AT_MOST: u32 = pg_sys::BTLessEqualStrategyNumber;
+
+pub fn is<'a>(column: &'static CStr, value: impl Into<Value<'a>>) -> Test<'a> {
+    Test(column, EQUAL, value.into())
 }
 
-/// A column, and what its value must be.
-pub type Condition<'a> = (&'a CStr, Test, Value<'a>);
+pub fn above<'a>(column: &'static CStr, value: impl Into<Value<'a>>) -> Test<'a> {
+    Test(column, ABOVE, value.into())
+}
+
+pub fn at_most<'a>(column: &'static CStr, value: impl Into<Value<'a>>) -> Test<'a> {
+    Test(column, AT_MOST, value.into())
+}
 
 /// An open B-tree index and its table, as they were when opened. Text columns in the index must
-/// have the "C" collation.
+/// be ordered by their bytes.
 pub struct Index {
     snapshot: Snapshot,
     index: Open,
     table: Open,
+    direction: ScanDirection::Type,
 }
 
 impl Open {
@@ -75,20 +84,13 @@ impl Open {
         keys: &mut [pg_sys::ScanKeyData],
         mut visit: impl FnMut(Row<'_>),
     ) {
-        let (snapshot, count) = (Snapshot::latest(), keys.len() as i32);
+        let (snapshot, count, keys) = (Snapshot::latest(), keys.len() as i32, keys.as_mut_ptr());
+        let (table, has_index) = (self.relation, index != Oid::INVALID);
         // SAFETY: the table, snapshot and keys outlive the scan, and each tuple its visit.
         unsafe {
-            let (has_index, keys) = (index != Oid::INVALID, keys.as_mut_ptr());
-            let scan = pg_sys::systable_beginscan(
-                self.relation,
-                index,
-                has_index,
-                snapshot.0,
-                count,
-                keys,
-            );
+            let scan = pg_sys::systable_beginscan(table, index, has_index, snapshot.0, count, keys);
             while let Some(tuple) = pg_sys::systable_getnext(scan).as_mut() {
-                visit(Row::new(tuple, self.columns()));
+                visit(Row::new(tuple, self.shape));
             }
             pg_sys::systable_endscan(scan);
         }
@@ -102,10 +104,11 @@ impl Table {
         let lock = Lock::relation(oid, pg_sys::AccessShareLock);
         let index =
             lock.try_take().then(|| Open::locked(oid, pg_sys::AccessShareLock)).ok_or(lock)?;
-        if !index.is(pg_sys::RELKIND_INDEX) {
+        if index.kind != pg_sys::RELKIND_INDEX {
             damaged(&format!("{name:?} is no index"));
         }
-        Ok(Index { snapshot: Snapshot::latest(), index, table })
+        let direction = ScanDirection::ForwardScanDirection;
+        Ok(Index { snapshot: Snapshot::latest(), index, table, direction })
     }
 
     pub fn index(self, name: &'static CStr) -> Index {
@@ -134,26 +137,35 @@ impl Table {
 }
 
 impl Index {
+    pub fn backwards(self) -> Self {
+        Self { direction: ScanDirection::BackwardScanDirection, ..self }
+    }
+
     /// Visits the rows that pass every test, in index order, until `visit` returns something.
-    /// The tests are on the index's leading columns, in their order.
+    /// The tests are on the index's leading columns, in their order. None passes a test for null.
     pub fn find<T, const N: usize>(
         &self,
-        tests: [Condition<'_>; N],
+        tests: [Test<'_>; N],
         visit: impl FnMut(Row<'_>) -> Option<T>,
     ) -> Option<T> {
         self.scan(self.snapshot.0, tests, visit)
     }
 
-    /// What `read` makes of each row that passes every test.
-    pub fn all<T, const N: usize>(
+    pub fn has<const N: usize>(&self, tests: [Test<'_>; N]) -> bool {
+        self.find(tests, |_| Some(())).is_some()
+    }
+
+    /// What `read` makes of the first rows that pass every test.
+    pub fn first<T, const N: usize>(
         &self,
-        tests: [Condition<'_>; N],
-        mut read: impl FnMut(Row<'_>) -> Option<T>,
+        most: usize,
+        tests: [Test<'_>; N],
+        mut read: impl FnMut(Row<'_>) -> T,
     ) -> Vec<T> {
         let mut rows = Vec::new();
         self.find(tests, |row| {
-            rows.extend(read(row));
-            None::<()>
+            rows.push(read(row));
+            (rows.len() == most).then_some(())
         });
         rows
     }
@@ -161,55 +173,29 @@ impl Index {
     /// As `find`, but a serializable transaction is not held to what it reads here.
     pub fn glance<T, const N: usize>(
         &self,
-        tests: [Condition<'_>; N],
+        tests: [Test<'_>; N],
         visit: impl FnMut(Row<'_>) -> Option<T>,
     ) -> Option<T> {
         let snapshot_type = SnapshotType::SNAPSHOT_SELF;
         self.scan(&mut pg_sys::SnapshotData { snapshot_type, ..Default::default() }, tests, visit)
     }
 
-    /// Whether there is such a row, once any transaction that is adding or removing one has ended.
-    pub fn has_for_certain<const N: usize>(&self, tests: [Condition<'_>; N]) -> bool {
-        loop {
-            let snapshot_type = SnapshotType::SNAPSHOT_DIRTY;
-            let mut dirty = pg_sys::SnapshotData { snapshot_type, ..Default::default() };
-            if self.scan(&raw mut dirty, tests, |_| Some(())).is_none() {
-                return false;
-            }
-            let is_valid = |id: &pg_sys::TransactionId| *id != pg_sys::InvalidTransactionId;
-            let Some(writer) = [dirty.xmin, dirty.xmax].into_iter().find(is_valid) else {
-                return true;
-            };
-            // SAFETY: the id is another transaction's; no relation is named for the message.
-            unsafe {
-                let purpose = pg_sys::XLTW_Oper::XLTW_None;
-                pg_sys::XactLockTableWait(writer, null_mut(), null_mut(), purpose);
-            }
-        }
-    }
-
     fn scan<T, const N: usize>(
         &self,
         snapshot: pg_sys::Snapshot,
-        tests: [Condition<'_>; N],
+        tests: [Test<'_>; N],
         mut visit: impl FnMut(Row<'_>) -> Option<T>,
     ) -> Option<T> {
-        let direction = if tests.iter().any(|(_, test, _)| matches!(test, Test::AtMost)) {
-            ScanDirection::BackwardScanDirection
-        } else {
-            ScanDirection::ForwardScanDirection
-        };
-        let mut keys = tests.map(|condition| scan_key(&self.table, condition));
-        let mut found = None;
+        let (mut keys, mut found) = (tests.map(|test| scan_key(self.table.shape, test)), None);
         // SAFETY: the relations, snapshot and keys outlive the scan, and each tuple its visit.
         unsafe {
             let (table, index, keys) = (self.table.relation, self.index.relation, &raw mut keys);
             let scan =
                 pg_sys::systable_beginscan_ordered(table, index, snapshot, N as i32, keys.cast());
             while found.is_none()
-                && let Some(tuple) = pg_sys::systable_getnext_ordered(scan, direction).as_mut()
+                && let Some(tuple) = pg_sys::systable_getnext_ordered(scan, self.direction).as_mut()
             {
-                found = visit(Row::new(tuple, self.table.columns()));
+                found = visit(Row::new(tuple, self.table.shape));
             }
             pg_sys::systable_endscan_ordered(scan);
         }
@@ -217,28 +203,28 @@ impl Index {
     }
 }
 
-pub(super) fn scan_key(table: &Open, (name, test, value): Condition<'_>) -> pg_sys::ScanKeyData {
-    let (equal, above) = (pg_sys::BTEqualStrategyNumber, pg_sys::BTGreaterStrategyNumber);
-    let (strategy, function) = match (test, value) {
-        (Test::Equals, Value::Bool(_)) => (equal, pg_sys::F_BOOLEQ),
-        (Test::Equals, Value::SmallInt(_)) => (equal, pg_sys::F_INT2EQ),
-        (Test::Equals, Value::Int(_)) => (equal, pg_sys::F_INT4EQ),
-        (Test::Equals, Value::BigInt(_)) => (equal, pg_sys::F_INT8EQ),
-        (Test::Equals, Value::Text(_)) => (equal, pg_sys::F_TEXTEQ),
-        (Test::Equals, Value::Bytes(_)) => (equal, pg_sys::F_BYTEAEQ),
-        (Test::Equals, Value::Uuid(_)) => (equal, pg_sys::F_UUID_EQ),
-        (Test::Above, Value::SmallInt(_)) => (above, pg_sys::F_INT2GT),
-        (Test::Above, Value::Text(_)) => (above, pg_sys::F_TEXT_GT),
-        (Test::Above, Value::Time(_)) => (above, pg_sys::F_TIMESTAMPTZ_GT),
-        (Test::AtMost, Value::Int(_)) => (pg_sys::BTLessEqualStrategyNumber, pg_sys::F_INT4LE),
-        (Test::AtMost, Value::Inet(_)) => (pg_sys::BTLessEqualStrategyNumber, pg_sys::F_NETWORK_LE),
+pub(super) fn scan_key(shape: Shape, Test(name, strategy, value): Test<'_>) -> pg_sys::ScanKeyData {
+    let function = match (strategy, value) {
+        (EQUAL, Value::Bool(_)) => pg_sys::F_BOOLEQ,
+        (EQUAL, Value::SmallInt(_)) => pg_sys::F_INT2EQ,
+        (EQUAL, Value::Int(_)) => pg_sys::F_INT4EQ,
+        (EQUAL, Value::BigInt(_)) => pg_sys::F_INT8EQ,
+        (EQUAL, Value::Text(_)) => pg_sys::F_TEXTEQ,
+        (EQUAL, Value::Bytes(_)) => pg_sys::F_BYTEAEQ,
+        (EQUAL, Value::Uuid(_)) => pg_sys::F_UUID_EQ,
+        (EQUAL, Value::Time(_)) => pg_sys::F_TIMESTAMPTZ_EQ,
+        (ABOVE, Value::SmallInt(_)) => pg_sys::F_INT2GT,
+        (ABOVE, Value::Text(_)) => pg_sys::F_TEXT_GT,
+        (ABOVE, Value::Time(_)) => pg_sys::F_TIMESTAMPTZ_GT,
+        (AT_MOST, Value::Inet(_)) => pg_sys::F_NETWORK_LE,
         _ => damaged("an index is searched in a way that it cannot be"),
     };
-    let mut key = pg_sys::ScanKeyData::default();
-    // SAFETY: the table is open, and the column, the function and the datum are of one type.
+    let (column, datum) = (shape.number(name, value.type_oid()) as i16, value.datum());
+    let (mut key, argument) = (pg_sys::ScanKeyData::default(), datum.unwrap_or(0.into()));
+    // SAFETY: the column, the function and the datum are of one type, and a null is flagged as one.
     unsafe {
-        let column = column_number(table.columns(), name, value.type_oid()) as i16;
-        pg_sys::ScanKeyInit(&raw mut key, column, strategy as u16, function.into(), value.datum());
-    }
+        pg_sys::ScanKeyInit(&raw mut key, column, strategy as u16, function.into(), argument)
+    };
+    key.sk_flags |= if datum.is_none() { pg_sys::SK_ISNULL as i32 } else { 0 };
     key
 }

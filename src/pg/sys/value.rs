@@ -1,12 +1,13 @@
 //! Values on their way into Postgres.
 
+use std::ffi::CStr;
 use std::net::IpAddr;
 
 use pgrx::IntoDatum;
 use pgrx::pg_sys::{self, Datum, Oid};
 use uuid::Uuid;
 
-use super::Place;
+use crate::json::Object;
 use crate::time::Time;
 
 const INET_V4: u8 = 2;
@@ -20,59 +21,99 @@ pub fn inet_address(inet: &[u8]) -> Option<IpAddr> {
     }
 }
 
+fn inet(address: IpAddr) -> Vec<u8> {
+    match address {
+        IpAddr::V4(ip) => [&[INET_V4, 32], &ip.octets()[..]].concat(),
+        IpAddr::V6(ip) => [&[INET_V6, 128], &ip.octets()[..]].concat(),
+    }
+}
+
+/// The bytes of a `jsonb`, as Postgres or `json::Document` made them.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Value<'a> {
-    Bool(bool),
-    SmallInt(i16),
-    Int(i32),
-    BigInt(i64),
-    Text(&'a str),
-    Bytes(&'a [u8]),
-    /// Bytes that Postgres or `json::Document` made.
-    Jsonb(&'a [u8]),
-    Uuid(Uuid),
-    Inet(IpAddr),
-    Time(Time),
-    Place(Place),
-    Texts(&'a [&'a str]),
-    BigInts(&'a [i64]),
+pub struct Jsonb<'a>(&'a [u8]);
+
+macro_rules! kinds {
+    ($($variant:ident($rust:ty) = $oid:ident, $convert:expr;)+) => {
+        #[derive(Clone, Copy, PartialEq, Eq)]
+        pub enum Value<'a> { $($variant(Option<$rust>)),+ }
+
+        $(
+            impl<'a> From<$rust> for Value<'a> {
+                fn from(value: $rust) -> Self { Self::$variant(Some(value)) }
+            }
+            impl<'a> From<Option<$rust>> for Value<'a> {
+                fn from(value: Option<$rust>) -> Self { Self::$variant(value) }
+            }
+        )+
+
+        impl<'a> Value<'a> {
+            pub(super) fn type_oid(self) -> Oid {
+                match self { $(Self::$variant(_) => pg_sys::$oid),+ }
+            }
+
+            /// Copied into the current memory context. `None` is null.
+            pub(super) fn datum(self) -> Option<Datum> {
+                match self { $(Self::$variant(value) => value.map($convert).into_datum()),+ }
+            }
+        }
+    };
 }
 
-impl Value<'_> {
-    pub(super) fn type_oid(self) -> Oid {
-        match self {
-            Self::Bool(_) => pg_sys::BOOLOID,
-            Self::SmallInt(_) => pg_sys::INT2OID,
-            Self::Int(_) => pg_sys::INT4OID,
-            Self::BigInt(_) => pg_sys::INT8OID,
-            Self::Text(_) => pg_sys::TEXTOID,
-            Self::Bytes(_) => pg_sys::BYTEAOID,
-            Self::Jsonb(_) => pg_sys::JSONBOID,
-            Self::Uuid(_) => pg_sys::UUIDOID,
-            Self::Inet(_) => pg_sys::INETOID,
-            Self::Time(_) => pg_sys::TIMESTAMPTZOID,
-            Self::Place(_) => pg_sys::TIDOID,
-            Self::Texts(_) => pg_sys::TEXTARRAYOID,
-            Self::BigInts(_) => pg_sys::INT8ARRAYOID,
-        }
-    }
+kinds! {
+    Bool(bool) = BOOLOID, std::convert::identity;
+    SmallInt(i16) = INT2OID, std::convert::identity;
+    Int(i32) = INT4OID, std::convert::identity;
+    BigInt(i64) = INT8OID, std::convert::identity;
+    Text(&'a str) = TEXTOID, std::convert::identity;
+    Bytes(&'a [u8]) = BYTEAOID, std::convert::identity;
+    Jsonb(Jsonb<'a>) = JSONBOID, |jsonb| jsonb.0;
+    Uuid(Uuid) = UUIDOID, |id| pgrx::Uuid::from_bytes(id.into_bytes());
+    Inet(IpAddr) = INETOID, inet;
+    Time(Time) = TIMESTAMPTZOID, |time| time.0;
+    Texts(&'a [String]) = TEXTARRAYOID, <[String]>::to_vec;
+    BigInts(&'a [i64]) = INT8ARRAYOID, <[i64]>::to_vec;
+    ByteStrings(&'a [Vec<u8>]) = BYTEAARRAYOID, <[Vec<u8>]>::to_vec;
+}
 
-    /// Copied into the current memory context.
-    pub(super) fn datum(self) -> Datum {
-        match self {
-            Self::Bool(value) => value.into_datum(),
-            Self::SmallInt(value) => value.into_datum(),
-            Self::Int(value) => value.into_datum(),
-            Self::BigInt(value) | Self::Time(Time(value)) => value.into_datum(),
-            Self::Text(text) => text.into_datum(),
-            Self::Bytes(bytes) | Self::Jsonb(bytes) => bytes.into_datum(),
-            Self::Uuid(id) => pgrx::Uuid::from_bytes(id.into_bytes()).into_datum(),
-            Self::Inet(IpAddr::V4(ip)) => [&[INET_V4, 32], &ip.octets()[..]].concat().into_datum(),
-            Self::Inet(IpAddr::V6(ip)) => [&[INET_V6, 128], &ip.octets()[..]].concat().into_datum(),
-            Self::Place(place) => place.pointer().into_datum(),
-            Self::Texts(texts) => texts.to_vec().into_datum(),
-            Self::BigInts(numbers) => numbers.to_vec().into_datum(),
-        }
-        .unwrap_or_else(|| crate::pg::report::damaged("a value has no datum"))
+impl<'a> Value<'a> {
+    /// From the bytes that `backend::parse_jsonb` made.
+    pub fn jsonb(bytes: Option<&'a [u8]>) -> Self {
+        Self::Jsonb(bytes.map(Jsonb))
     }
 }
+
+impl<'a> From<Option<Object<'a>>> for Value<'a> {
+    fn from(object: Option<Object<'a>>) -> Self {
+        let bytes = |object: Object<'a>| match object.len() {
+            0 => &crate::json::EMPTY_OBJECT,
+            _ => object.as_jsonb(),
+        };
+        Self::jsonb(object.map(bytes))
+    }
+}
+
+impl<'a> From<Object<'a>> for Value<'a> {
+    fn from(object: Object<'a>) -> Self {
+        Some(object).into()
+    }
+}
+
+impl<'a> From<&'a Option<String>> for Value<'a> {
+    fn from(text: &'a Option<String>) -> Self {
+        text.as_deref().into()
+    }
+}
+
+/// A column's name, and its value.
+pub type Column<'a> = (&'static CStr, Value<'a>);
+
+/// A statement's arguments.
+macro_rules! values {
+    ($($value:expr),* $(,)?) => { &[$($crate::pg::sys::Value::from($value)),*] };
+}
+
+macro_rules! columns {
+    ($($name:literal: $value:expr),+ $(,)?) => { [$(($name, $crate::pg::sys::Value::from($value))),+] };
+}
+
+pub(crate) use {columns, values};

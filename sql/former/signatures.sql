@@ -17,7 +17,8 @@ begin
         from (values ('text, text, text, text, text, text, jsonb, jsonb')) as shared (attempt), lateral (values
             ('verify_email', 'uuid'), ('list_import', 'text, text, boolean'), ('list_import', 'text, bytea, boolean'),
             ('test_signup', attempt), ('explain_signup', attempt), ('sign_up', attempt || ', boolean'),
-            ('convert_user', 'uuid, ' || attempt || ', boolean'), ('change_email', 'uuid, text')
+            ('convert_user', 'uuid, ' || attempt || ', boolean'), ('change_email', 'uuid, text'),
+            ('register_user', 'uuid, text, text, boolean, boolean')
         ) as known (name, arguments)
         cross join format('gate.%s(%s)', name, arguments) as signature
         join pg_proc as grown on (proname, pronamespace) = (name, to_regnamespace('gate'))

@@ -6,12 +6,12 @@ begin
     for lapsed in
         select tgrelid::regclass as relation, tgname from pg_trigger join pg_proc on pg_proc.oid = tgfoid
         where tgrelid in (select objid from pg_event_trigger_ddl_commands()) and tgenabled = 'O'
-            and pronamespace = to_regnamespace('gate_internal') and proname in ('announce_change', 'check_rule', 'respell_restored')
+            and pronamespace = to_regnamespace('gate_internal')
+            and proname in ('announce_change', 'check_rule', 'announce_lists', 'convert_restored')
     loop
         execute format('alter table %s enable always trigger %I', lapsed.relation, lapsed.tgname);
-        if lapsed.tgname = 'respell' then
-            call gate_internal.respell_counts();
-            call gate_internal.respell_holds();
+        if lapsed.tgname = 'convert' then
+            call gate_internal.convert(lapsed.relation);
         end if;
     end loop;
 end $$;

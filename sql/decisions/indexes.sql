@@ -1,0 +1,7 @@
+-- Few are partial: working out a predicate costs an appended row more than an entry does.
+create index decision_log_by_contact on gate_internal.decision_log (contact, is_counted, decided_at);
+create index decision_log_by_email on gate_internal.decision_log (email text_pattern_ops);
+create index decision_log_by_user on gate_internal.decision_log (user_id, decided_at);
+create index decision_log_by_request on gate_internal.decision_log (request_id, decided_at);
+create index decision_log_by_revision on gate_internal.decision_log (revised_at) where revised_at is not null;
+create index signup_counts_by_decision on gate_internal.signup_counts (decided_at, decision_id);

@@ -1,0 +1,148 @@
+-- What earlier releases stored is converted as it comes in, by an update or from a dump.
+
+create or replace function gate_internal.respelled_phone(phone text) returns text
+immutable strict parallel safe language c as 'MODULE_PATHNAME', 'respelled_phone_wrapper';
+comment on function gate_internal.respelled_phone is 'A number that any release has stored, as it is spelt now.';
+
+create or replace function gate_internal.respelled(contact text) returns text
+language sql immutable
+return case when strpos(contact, '@') > 0 then normalize(contact) else gate_internal.respelled_phone(contact) end;
+comment on function gate_internal.respelled is 'The same for an email or a phone.';
+
+create or replace function gate_internal.respelled_count_key(key text, at timestamptz, decision_id bigint) returns text
+language sql stable
+return case
+    when starts_with(key, 'canonicalEmail ') then 'canonicalEmail ' || gate_internal.canonical_email(normalize(substr(key, 16)))
+    when key ~ '^(ip|subnet) 64:ff9b:' then coalesce((
+        select gate_internal.count_key(split_part(key, ' ', 1), null, ip, null, null) from only gate_internal.decision_log
+        where (decided_at, id) = (at, decision_id)), key)
+    else key end;
+comment on function gate_internal.respelled_count_key is 'The same for the key of a count.';
+
+-- Each changes nothing that is in today's form. A dump's tables come in any order, so what needs two
+-- tables is listed under both. Their writes go one way, from the audit log to users to decisions.
+create or replace function gate_internal.conversions(relation regclass) returns setof text
+language sql stable
+begin atomic
+    select statement from (values
+    ('gate_internal.held_signups'::regclass, $$
+        with former as (delete from only gate_internal.held_signups returning *)
+        insert into gate_internal.holds
+        select -id, held_at,
+            least(coalesce(expires_at, now() + interval '30 days'), guessed_at + interval '10 minutes'), null, event_user_id,
+            gate_internal.digest(email), gate_internal.digest(gate_internal.canonical_email(email)),
+            gate_internal.digest(number), gate_internal.digest(subject),
+            coalesce(email, number) is null and outcome <> 'allow' and not (method = 'anonymous' and event_user_id is not null),
+            method, outcome, verdict ->> 'rule_name', verdict ->> 'public_message', verdict ->> 'internal_message', null,
+            coalesce(verdict -> 'signup', '{}') - 'contact', guessed_at
+        from former, lateral (values (
+            normalize(verdict ->> 'email'), gate_internal.respelled_phone(verdict ->> 'phone'),
+            coalesce(verdict ->> 'outcome', 'restrict'), coalesce(verdict #>> '{signup,auth_method}', 'oauth')
+        )) as parts (email, number, outcome, method)$$),
+
+    -- Two spellings of one address may both be there, so the unique index lets go of the former one.
+    ('gate.users', $$
+        update only gate.users set email = normalize(users.email), phone = gate_internal.respelled_phone(users.phone),
+            owns_email = users.owns_email and users.email is normalized is not false
+        from %s as former
+        where former.id = users.id and (former.email is not normalized or former.phone <> gate_internal.respelled_phone(former.phone))$$),
+    ('gate.users', $$
+        update only gate.users set own_contacts = jsonb_build_object(kind || ' ' || contact, false)
+            || case when users.phone is null then '{}' else jsonb_build_object('phone ' || users.phone, false) end
+        from %s as former, gate_internal.respelled(former.signup ->> 'contact') as contact, lateral (
+            select case when contact ~ '^[+][0-9]+$' then 'phone' when contact ~ '^[^ ]+ ' then 'identity' when contact ~ '@' then 'email' end
+        ) as named (kind)
+        where former.id = users.id and users.own_contacts is null and kind is not null
+            and contact is distinct from coalesce(users.email, users.phone)$$),
+    ('gate.users', $$
+        update only gate.users set restricted_by_default = coalesce(users.rule_name, users.internal_message) is null and not exists (
+            select from only gate_internal.audit_trail where about = users.id::text and action = 'restrict' and at >= users.restricted_at)
+        from %s as former where former.id = users.id and former.restricted_at is not null and former.restricted_by_default is null$$),
+    ('gate_internal.audit_trail', $$
+        update only gate.users set restricted_by_default = false from %s as former
+        where users.id = case when former.action = 'restrict' then former.about::uuid end
+            and restricted_by_default and former.at >= restricted_at$$),
+
+    ('gate_internal.decision_log', $$
+        update only gate_internal.decision_log as log
+        set email = normalize(log.email), phone = gate_internal.respelled_phone(log.phone), contact = gate_internal.respelled(log.contact)
+        from %s as former
+        where (former.decided_at, former.id) = (log.decided_at, log.id)
+            and (former.email is not normalized or former.phone <> gate_internal.respelled_phone(former.phone))$$),
+    -- A row whose user got another id than the event's had that as its contact, or was named by the user.
+    ('gate_internal.decision_log', $$
+        update only gate_internal.decision_log as log set user_id = log.contact::uuid, contact = null from %s as former
+        where (former.decided_at, former.id) = (log.decided_at, log.id) and former.contact is distinct from former.user_id::text
+            and former.contact ~ '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$'$$),
+    ('gate_internal.decision_log', $$
+        update only gate_internal.decision_log as log set user_id = users.id, contact = null
+        from %s as former join only gate.users on users.email = former.email and signup -> 'decision_id' = to_jsonb(former.id)
+        where (former.decided_at, former.id) = (log.decided_at, log.id) and signup ? 'contact' and log.user_id is distinct from users.id$$),
+    ('gate.users', $$
+        update only gate_internal.decision_log as log set user_id = former.id, contact = null from %s as former
+        where log.contact = gate_internal.respelled(former.signup ->> 'contact') and to_jsonb(log.id) = former.signup -> 'decision_id'
+            and log.user_id is distinct from former.id$$),
+
+    ('gate_internal.signup_counts', $$
+        update only gate_internal.signup_counts as counts set key = respelled
+        from %s as former, gate_internal.respelled_count_key(former.key, former.decided_at, former.decision_id) as respelled
+        where respelled <> former.key
+            and (counts.key, counts.decided_at, counts.decision_id) = (former.key, former.decided_at, former.decision_id)$$),
+
+    -- Of two spellings of one entry, today's stays.
+    ('gate_internal.entries', $$
+        with moved as (
+            delete from only gate_internal.entries using %s as former
+            where (former.list_id, former.specificity, former.value) = (entries.list_id, entries.specificity, entries.value)
+                and (former.value is not normalized or former.specificity > 352 and starts_with(former.value, '64:ff9b:'))
+            returning entries.*)
+        insert into gate_internal.entries (list_id, specificity, value, expires_at, public_message, internal_message)
+        select list_id, coalesce(network.specificity, moved.specificity), coalesce(network.value, normalize(moved.value)),
+            expires_at, public_message, internal_message
+        from moved left join lateral (
+            select * from gate_internal.entry('network', case when moved.specificity > 352 then moved.value else '::1' end, is_new => false)
+        ) as network on moved.specificity > 352
+        on conflict do nothing$$)
+    ) as conversion (source, statement) where source = relation;
+end;
+comment on function gate_internal.conversions is 'The statements that bring a table''s rows, named by %s, to today''s form.';
+
+create or replace procedure gate_internal.convert(relation regclass)
+language plpgsql security definer set search_path = pg_catalog, pg_temp set check_function_bodies = on as $$
+declare
+    statement text;
+begin
+    for statement in select gate_internal.conversions(relation) loop
+        execute format(statement, 'only ' || relation);
+    end loop;
+end $$;
+comment on procedure gate_internal.convert is 'Converts a whole table.';
+
+create or replace function gate_internal.convert_restored() returns trigger
+language plpgsql security definer set search_path = pg_catalog, pg_temp set check_function_bodies = on as $$
+declare
+    statement text;
+begin
+    -- Of two tables that are loaded side by side, the second then sees the first.
+    perform pg_advisory_xact_lock(hashtext('signup_gate'), 0);
+    for statement in select gate_internal.conversions(tg_relid) loop
+        execute format(statement, 'restored');
+    end loop;
+    return null;
+end $$;
+comment on function gate_internal.convert_restored is 'Trigger: converts the rows of a dump.';
+
+do $$
+declare
+    relation regclass;
+begin
+    -- Every dump turns that setting off.
+    foreach relation in array '{gate.users, gate_internal.audit_trail, gate_internal.decision_log, gate_internal.entries,
+        gate_internal.held_signups, gate_internal.signup_counts}'::regclass[]
+    loop
+        execute format(
+            'create or replace trigger convert after insert on %1$s referencing new table as restored
+                 when (current_setting(''check_function_bodies'') = ''off'') execute function gate_internal.convert_restored();
+             alter table %1$s enable always trigger convert', relation);
+    end loop;
+end $$;

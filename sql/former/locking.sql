@@ -1,0 +1,26 @@
+-- All the locks at once, or none: waiting for one while holding another could deadlock a sign-up.
+do $$
+declare
+    -- In the order of a sign-up. LOCK does not take a sequence.
+    locks text := (
+        select string_agg(format('alter table %s owner to %s;', oid::regclass, relowner::regrole), ''
+            order by relkind <> 'S', relname <> 'decision_log', relname)
+        from pg_class where relkind in ('S', 'r', 'v') and oid in (
+            select objid from pg_depend where classid = 'pg_class'::regclass and deptype = 'e'
+                and refobjid = (select oid from pg_extension where extname = 'signup_gate')));
+    patience text := current_setting('lock_timeout');
+begin
+    for attempt in 1..600 loop
+        begin
+            perform set_config('lock_timeout', '20ms', true);
+            execute locks;
+            perform set_config('lock_timeout', patience, true);
+            return;
+        exception when lock_not_available or deadlock_detected then
+            perform pg_sleep(0.08);
+        end;
+    end loop;
+    raise lock_not_available using
+        message = 'signup_gate''s tables stayed in use by another transaction',
+        hint = 'End the long transaction in pg_stat_activity, and update again.';
+end $$;

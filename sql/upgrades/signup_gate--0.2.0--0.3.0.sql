@@ -1,0 +1,86 @@
+\ir ../former/locking.sql
+\ir ../base/roles.sql
+drop event trigger signup_gate_keep_triggers;
+drop event trigger signup_gate_before_grant;
+drop event trigger signup_gate_after_grant;
+drop function gate_internal.keep_triggers_always, gate_internal.serve_former_signatures;
+
+-- Dropping a function would take its grants and users' views with it, so arguments are added in place.
+update pg_proc
+set proargtypes = (proargtypes::text || ' ' || type::oid)::oidvector,
+    proargnames = proargnames || argument, pronargs = pronargs + 1, pronargdefaults = 0, proargdefaults = null
+from (values
+    ('gate.register_user(uuid, text, text, boolean, boolean)'::regprocedure, 'request_id', 'uuid'::regtype)
+) as added (function, argument, type)
+where oid = function;
+
+drop trigger respell on gate_internal.signup_counts;
+drop trigger respell on gate_internal.held_signups;
+drop routine gate_internal.respell_restored, gate_internal.respell_counts, gate_internal.respell_holds,
+    gate_internal.follow_supabase_change, gate_internal.expire_unclaimed_holds, gate_internal.count_for_condition;
+drop index gate.users_in_review, gate_internal.decision_log_by_contact, gate_internal.signup_counts_by_decision,
+    gate_internal.invites_by_email, gate_internal.held_signups_by_user, gate_internal.held_signups_by_phone,
+    gate_internal.held_signups_by_subject, gate_internal.held_signups_by_mailbox, gate_internal.held_signups_by_expiry,
+    gate_internal.held_signups_without_contact;
+
+-- These come before any row is written: the old library may be gone.
+\ir ../base/caches.sql
+\ir ../base/callers.sql
+\ir ../users/contacts.sql
+create or replace function gate_internal.entry_alias(value text) returns text
+immutable strict parallel safe language c as 'MODULE_PATHNAME', 'entry_alias_wrapper';
+comment on function gate_internal.entry_alias is 'Another spelling that an entry is found by: its mailbox, or a number without its trunk prefix.';
+
+alter table gate.users add own_contacts jsonb;
+alter table gate_internal.decision_log add revised_at timestamptz;
+alter table gate_internal.invite_uses add attempt_id bigint, add reserved_until timestamptz, add used_at timestamptz;
+comment on table gate_internal.invite_uses is 'The uses that are reserved or spent.';
+create index audit_trail_by_object on gate_internal.audit_trail (object text_pattern_ops, at);
+\ir ../decisions/indexes.sql
+\ir ../users/hold_tables.sql
+\ir ../users/indexes.sql
+\ir ../invitations/indexes.sql
+
+\ir ../lists/announcing.sql
+\ir ../audit/log.sql
+\ir ../settings/definitions.sql
+\ir ../settings/configuring.sql
+\ir ../lists/lists.sql
+\ir ../lists/entries.sql
+\ir ../lists/countries.sql
+\ir ../lists/trying.sql
+\ir ../rules/checking.sql
+\ir ../rules/auditing.sql
+\ir ../rules/ordering.sql
+\ir ../rules/variables.sql
+\ir ../decisions/log.sql
+\ir ../decisions/counting.sql
+\ir ../decisions/deciding.sql
+\ir ../users/reading.sql
+\ir ../users/reviewing.sql
+\ir ../users/life_cycle.sql
+\ir ../invitations/inviting.sql
+\ir ../tokens/tokens.sql
+\ir ../supabase/hooks.sql
+\ir ../supabase/webhooks.sql
+\ir ../supabase/attaching.sql
+\ir ../tuning/statistics.sql
+\ir ../tuning/advice.sql
+\ir ../configuration/exporting.sql
+\ir ../configuration/importing.sql
+\ir ../backups/dumping.sql
+\ir ../former/conversions.sql
+
+call gate_internal.hand_over(resets_grants => true);
+grant execute on function gate_internal.matching_users to public;
+
+call gate_internal.convert('gate_internal.held_signups');
+call gate_internal.convert('gate_internal.decision_log');
+call gate_internal.convert('gate.users');
+call gate_internal.convert('gate_internal.signup_counts');
+call gate_internal.convert('gate_internal.entries');
+select gate_internal.adopt_supabase_users() from pg_trigger
+where tgname = 'signup_gate_truncate' and tgfoid = 'gate_internal.follow_supabase_user'::regproc;
+\ir ../former/closing.sql
+\ir ../backups/keeping_triggers.sql
+\ir ../former/signatures.sql

@@ -1,0 +1,12 @@
+create or replace function gate_internal.canonical_email(email text) returns text
+immutable strict parallel safe language c as 'MODULE_PATHNAME', 'canonical_email_wrapper';
+comment on function gate_internal.canonical_email is 'The canonicalEmail of a normalised address.';
+
+create or replace function gate_internal.digest(contact text) returns text
+immutable strict parallel safe language c as 'MODULE_PATHNAME', 'digest_wrapper';
+comment on function gate_internal.digest is 'What stands for a contact that has no owner yet.';
+
+create or replace function gate_internal.mentions(document jsonb, contacts text[]) returns boolean
+language sql immutable
+return exists (select from unnest(contacts) as contact where strpos(lower(document::text), lower(ltrim(contact, '+'))) > 0);
+comment on function gate_internal.mentions is 'Whether any of the contacts is written in a document.';

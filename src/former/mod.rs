@@ -1,0 +1,43 @@
+//! The spellings of earlier releases, for the doors that they still come in by: the literals of a
+//! rule, an exported list, and a number that was held. Stored rows are converted by `sql/former`.
+
+use crate::list::{Entry, Kind};
+use crate::problem::Result;
+use crate::signup::{email, mailbox, network, phone};
+
+fn was_email(literal: &str) -> bool {
+    literal == literal.to_lowercase()
+        && email::spell(literal).is_ok_and(|now| now == email::composed(literal))
+}
+
+/// Each of these three gives what a value that 0.1.0 had is now, and `None` for any other text.
+pub fn email(literal: &str) -> Option<String> {
+    was_email(literal).then(|| email::composed(literal).into_owned())
+}
+
+pub fn canonical_email(literal: &str) -> Option<String> {
+    let was_mailbox =
+        !literal.contains('+') && mailbox::main_domain(email::domain_of(literal)) != "gmail.com";
+    email(literal).filter(|_| was_mailbox).map(|address| mailbox::canonical(&address))
+}
+
+pub fn ip(literal: &str) -> Option<String> {
+    let address =
+        network::parse_address(literal).filter(|_| literal.starts_with(network::NAT64_TEXT));
+    address.map(|address| address.to_string())
+}
+
+/// What 0.1.0 made of a number as it was typed, extension and all, and then the door made of that.
+pub fn misread_phone(typed: &str) -> String {
+    phone::tidied(&format!("+{}", phone::digits_of(typed)))
+}
+
+/// As `Kind::entry`, but it also takes the disguised addresses that 0.1.0 stored.
+pub fn entry(kind: Kind, raw: &str) -> Result<Entry> {
+    let was_stored = kind == Kind::Email
+        && !raw.is_empty()
+        && !raw.starts_with("*@")
+        && email::spell(raw).is_ok_and(|value| value == raw);
+    let as_stored = || Entry { specificity: 0, value: raw.to_owned() };
+    kind.entry(raw).or_else(|problem| was_stored.then(as_stored).ok_or(problem))
+}
