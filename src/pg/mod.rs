@@ -19,7 +19,6 @@ include!(concat!(env!("OUT_DIR"), "/script.rs"));
 
 #[pg_guard]
 extern "C-unwind" fn _PG_init() {
-    sys::cache::listen();
-    sys::commit::listen();
+    sys::listen();
     store::key_file::define_setting();
 }

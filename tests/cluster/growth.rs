@@ -79,7 +79,7 @@ fn a_changed_threshold_counts_nothing_again() {
         "select gate.sign_up(ip => host('10.0.0.0'::inet + i)) from generate_series(1, 2000) as i",
     );
     let edit = "begin; update gate.rules set condition = replace(condition, '5', '6');
-                select pg_stat_get_xact_tuples_fetched(oid) + pg_stat_get_xact_tuples_returned(oid) from pg_class where relname = 'decision_log'";
+                select sum(pg_stat_get_xact_tuples_returned(oid)) from pg_class where relname ~ '^decision_log'";
     assert_eq!(cluster.connect().one(edit), "0");
 }
 

@@ -217,7 +217,8 @@ fn the_tables_agree_with_what_each_client_was_told() {
     let clients = thread::scope(|scope| {
         let chores = scope.spawn(|| maintain(dba, &is_over));
         let clients = (1..=CLIENTS).map(|number| {
-            let (session, dice) = (cluster.connect(), Dice::seeded(number as u64));
+            let (mut session, dice) = (cluster.connect(), Dice::seeded(number as u64));
+            session.run("set statement_timeout = '20s'");
             let mut client =
                 Client { number, session, dice, code: &code, people: Vec::new(), invited: 0 };
             scope.spawn(move || {

@@ -75,6 +75,7 @@ fn a_deleted_users_address_leaves_their_holds() {
     let cluster = Cluster::new();
     let session = &mut cluster.connect();
     session.run("select gate.configure('default_action', 'restrict')");
+    let user = session.sign_up("'ada@example.com'");
     for _ in 0..2 {
         let id = session.one("select gen_random_uuid()");
         hook(
@@ -82,7 +83,6 @@ fn a_deleted_users_address_leaves_their_holds() {
             json!({"id": id, "email": "ada@example.com", "user_metadata": {"email": "ada@example.com"}}),
         );
     }
-    let user = register(session, "'ada@example.com'");
     session.run(&format!("select gate.delete_user('{user}'), gate.purge()"));
     assert_nowhere(&cluster, "ada@");
 }

@@ -56,24 +56,17 @@ fn signing_up_and_redeeming_in_one_statement_does_not_deadlock() {
     let cluster = Cluster::new();
     let admin = &mut cluster.connect();
     admin.rule("recentSignups('ip', '1h') > 9999 || recentSignups('all', '1h') > 9999", "reject");
-    let code = admin
-        .one("select gate.configure('default_action', 'restrict'); select gate.create_invite(150)");
+    let code = invitation(admin, 150, "restrict");
     thread::scope(|scope| {
         for client in 0..4 {
             let (mut session, code) = (cluster.connect_as("gate_auth"), &code);
             scope.spawn(move || {
                 for number in 0..50 {
-                    let sign_up = format!(
-                        "gate.sign_up('{client}.{number}@example.com', ip => '192.0.2.{}')",
-                        number % 2
-                    );
-                    let id = match client {
-                        0 => {
-                            format!("'{}'", session.one(&format!("select {sign_up} ->> 'user_id'")))
-                        }
-                        _ => format!("({sign_up} ->> 'user_id')::uuid"),
-                    };
-                    session.run(&format!("select gate.redeem_invite({id}, '{code}')"));
+                    let email = format!("{client}.{number}@example.com");
+                    session.run(&match client % 2 {
+                        0 => format!("select gate.sign_up({}, ip => '192.0.2.1')", with_code(&email, code)),
+                        _ => format!("select gate.redeem_invite((gate.sign_up('{email}', ip => '192.0.2.1') ->> 'user_id')::uuid, '{code}')"),
+                    });
                 }
             });
         }

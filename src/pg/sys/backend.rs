@@ -10,6 +10,7 @@ use crate::pg::report::damaged;
 use crate::time::Time;
 
 pub struct State {
+    pub(super) database: pg_sys::Oid,
     pub transaction_start: Time,
     /// False on a standby too.
     pub can_write: bool,
@@ -21,6 +22,7 @@ pub fn state() -> State {
     // SAFETY: reads variables of this thread's.
     unsafe {
         State {
+            database: pg_sys::MyDatabaseId,
             transaction_start: Time(pg_sys::GetCurrentTransactionStartTimestamp()),
             can_write: !pg_sys::XactReadOnly,
             pages_read: pg_sys::pgBufferUsage.shared_blks_hit
@@ -109,6 +111,10 @@ macro_rules! call {
 
 pub(super) fn next_value(sequence: pg_sys::Oid) -> i64 {
     call!(nextval_oid(sequence))
+}
+
+pub(super) fn role_named(name: &CStr) -> pg_sys::Oid {
+    call!(regrolein(name))
 }
 
 pub fn parse_interval(text: &str) -> Interval {

@@ -113,26 +113,21 @@ pub fn list_version(list: i32) -> Option<u64> {
     (statements_changing() == 0).then(|| group.load(Relaxed))
 }
 
-pub fn listen() {
-    // Called in the midst of anything, so it only counts.
-    extern "C-unwind" fn invalidated(_: Datum, relation: Oid) {
-        let is_it = |Watched(_, oid): &Watched| relation.to_u32() == oid.load(Relaxed);
-        for topic in [&CONFIGURATION, &ENTRIES, &KEYS] {
-            if relation == Oid::INVALID || topic.tables.iter().any(is_it) {
-                topic.forget();
-                let groups = LIST_GROUPS.iter().filter(|_| std::ptr::eq(topic, &ENTRIES));
-                groups.for_each(|group| _ = group.fetch_add(1, Relaxed));
-            }
-        }
-        if let Some(group) =
-            LIST_GROUPS.get(relation.to_u32().wrapping_sub(FIRST_LIST_GROUP) as usize)
-        {
-            group.fetch_add(1, Relaxed);
-            ENTRIES.forget();
+/// Called in the midst of anything, so it only counts.
+pub(super) extern "C-unwind" fn invalidated(_: Datum, relation: Oid) {
+    let is_it = |Watched(_, oid): &Watched| relation.to_u32() == oid.load(Relaxed);
+    for topic in [&CONFIGURATION, &ENTRIES, &KEYS] {
+        if relation == Oid::INVALID || topic.tables.iter().any(is_it) {
+            topic.forget();
+            let groups = LIST_GROUPS.iter().filter(|_| std::ptr::eq(topic, &ENTRIES));
+            groups.for_each(|group| _ = group.fetch_add(1, Relaxed));
         }
     }
-    // SAFETY: the callback cannot fail, and the library is never unloaded.
-    unsafe { pg_sys::CacheRegisterRelcacheCallback(Some(invalidated), Datum::null()) }
+    if let Some(group) = LIST_GROUPS.get(relation.to_u32().wrapping_sub(FIRST_LIST_GROUP) as usize)
+    {
+        group.fetch_add(1, Relaxed);
+        ENTRIES.forget();
+    }
 }
 
 /// Runs `work`, as `lock::patiently` does, until all that it read of the topics was one committed

@@ -62,21 +62,17 @@ pub fn before(stage: Stage, work: fn()) -> bool {
     })
 }
 
-pub fn listen() {
-    #[pg_guard]
-    extern "C-unwind" fn ended(event: XactEvent::Type, _argument: *mut c_void) {
-        let mut planned = WORK.take();
-        if event != XactEvent::XACT_EVENT_PRE_COMMIT || planned.is_empty() {
-            return;
-        }
-        planned.sort_by_key(|(stage, _)| *stage);
-        // SAFETY: the transaction is still open, and the calls pair up unless it aborts.
-        unsafe {
-            pg_sys::PushActiveSnapshot(pg_sys::GetTransactionSnapshot());
-            planned.into_iter().for_each(|(_, work)| work());
-            pg_sys::PopActiveSnapshot();
-        }
+#[pg_guard]
+pub(super) extern "C-unwind" fn ended(event: XactEvent::Type, _argument: *mut c_void) {
+    let mut planned = WORK.take();
+    if event != XactEvent::XACT_EVENT_PRE_COMMIT || planned.is_empty() {
+        return;
     }
-    // SAFETY: the library is never unloaded.
-    unsafe { pg_sys::RegisterXactCallback(Some(ended), std::ptr::null_mut()) }
+    planned.sort_by_key(|(stage, _)| *stage);
+    // SAFETY: the transaction is still open, and the calls pair up unless it aborts.
+    unsafe {
+        pg_sys::PushActiveSnapshot(pg_sys::GetTransactionSnapshot());
+        planned.into_iter().for_each(|(_, work)| work());
+        pg_sys::PopActiveSnapshot();
+    }
 }

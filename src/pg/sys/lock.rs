@@ -65,8 +65,7 @@ impl Lock {
             }
         };
         pg_sys::LOCKTAG {
-            // SAFETY: set once connected.
-            locktag_field1: unsafe { pg_sys::MyDatabaseId }.to_u32(),
+            locktag_field1: super::backend::state().database.to_u32(),
             locktag_field2: first,
             locktag_field3: second,
             locktag_field4: space,
@@ -75,39 +74,40 @@ impl Lock {
         }
     }
 
-    fn acquire(self, wait: bool) -> LockAcquireResult::Type {
-        // SAFETY: the tag is a valid one.
-        unsafe { pg_sys::LockAcquire(&self.tag(), self.mode as i32, false, !wait) }
+    /// `None` if it is not free, and else whether it is a name that is new to this transaction.
+    fn acquire(self, waits: bool) -> Option<bool> {
+        let mode = self.mode as i32;
+        // SAFETY: any OID and any tag will do. The calls for relations also bring their caches up to date.
+        unsafe {
+            match self.target {
+                Target::Relation(oid) if waits => {
+                    pg_sys::LockRelationOid(oid, mode);
+                    Some(false)
+                }
+                Target::Relation(oid) => {
+                    pg_sys::ConditionalLockRelationOid(oid, mode).then_some(false)
+                }
+                Target::Name(_) => match pg_sys::LockAcquire(&self.tag(), mode, false, !waits) {
+                    LockAcquireResult::LOCKACQUIRE_NOT_AVAIL => None,
+                    result => Some(result == LockAcquireResult::LOCKACQUIRE_OK),
+                },
+            }
+        }
     }
 
     /// Behind a waiter, Postgres refuses even a reader who has a stronger lock, and who would not wait.
     pub(super) fn try_take(self) -> bool {
-        let is_held =
-            |mode| Self { mode, ..self }.take_if_free().then(|| Self { mode, ..self }.release());
-        self.take_if_free()
+        let is_held = |lock: Self| lock.acquire(false).inspect(|_| lock.release()).is_some();
+        let mut stronger =
+            (pg_sys::RowShareLock..=pg_sys::ExclusiveLock).map(|mode| Self { mode, ..self });
+        self.acquire(false).is_some()
             || self.mode == pg_sys::AccessShareLock
-                && (pg_sys::RowShareLock..=pg_sys::ExclusiveLock)
-                    .find_map(is_held)
-                    .map(|()| self.take())
-                    .is_some()
-    }
-
-    fn take_if_free(self) -> bool {
-        match self.target {
-            // SAFETY: takes any OID. Unlike `acquire`, it brings the relation's cache up to date.
-            Target::Relation(oid) => unsafe {
-                pg_sys::ConditionalLockRelationOid(oid, self.mode as i32)
-            },
-            Target::Name(_) => self.acquire(false) != LockAcquireResult::LOCKACQUIRE_NOT_AVAIL,
-        }
+                && stronger.any(is_held)
+                && self.acquire(true).is_some()
     }
 
     pub(super) fn take(self) {
-        match self.target {
-            // SAFETY: as in `take_if_free`.
-            Target::Relation(oid) => unsafe { pg_sys::LockRelationOid(oid, self.mode as i32) },
-            Target::Name(_) => drop(self.acquire(true)),
-        }
+        self.acquire(true);
     }
 
     /// Undoes one taking.
@@ -182,13 +182,12 @@ pub fn patiently<T>(mut work: impl FnMut() -> T) -> T {
 /// Returns whether the lock is new to this transaction.
 fn take_in_turn(lock: Lock) -> bool {
     let must_not_wait = in_section(|section| section.is_rerun).unwrap_or(false);
-    let mut result = lock.acquire(!must_not_wait);
-    if result == LockAcquireResult::LOCKACQUIRE_NOT_AVAIL {
+    let is_new = lock.acquire(!must_not_wait).or_else(|| {
         give_way();
-        result = lock.acquire(true);
-    }
+        lock.acquire(true)
+    });
     lock.keep();
-    result == LockAcquireResult::LOCKACQUIRE_OK
+    is_new == Some(true)
 }
 
 /// Held until the transaction ends.

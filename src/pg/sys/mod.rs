@@ -24,3 +24,12 @@ pub use row::Row;
 pub use scan::{Index, above, at_most, is};
 pub use value::{Column, Value, inet_address};
 pub(crate) use value::{columns, values};
+
+/// Has Postgres tell of changes to what is cached, and of each transaction's end.
+pub fn listen() {
+    // SAFETY: the first cannot fail, the second is guarded, and the library is never unloaded.
+    unsafe {
+        pgrx::pg_sys::CacheRegisterRelcacheCallback(Some(cache::invalidated), 0.into());
+        pgrx::pg_sys::RegisterXactCallback(Some(commit::ended), std::ptr::null_mut());
+    }
+}

@@ -19,11 +19,6 @@ fn switched<T>(role: Option<Oid>, flag: u32, work: impl FnOnce() -> T) -> T {
     }
 }
 
-fn named(name: &CStr, may_be_missing: bool) -> Oid {
-    // SAFETY: a catalog lookup by a C string.
-    unsafe { pg_sys::get_role_oid(name.as_ptr(), may_be_missing) }
-}
-
 /// As inside a definer function of ours, for work that none encloses.
 pub fn as_owner<T>(work: impl FnOnce() -> T) -> T {
     let (owner, path) = (Table::USERS.open().owner, (c"search_path", c"pg_catalog, pg_temp"));
@@ -38,7 +33,7 @@ pub fn as_superuser<T>(work: impl FnOnce() -> T) -> T {
 
 /// With the rights of the least trusted users.
 pub(super) fn as_nobody<T>(work: impl FnOnce() -> T) -> T {
-    switched(Some(named(c"gate_restricted", false)), 0, work)
+    switched(Some(backend::role_named(c"gate_restricted")), 0, work)
 }
 
 /// A table's owner is then not held to its policies, even if they are forced.
@@ -54,6 +49,7 @@ pub fn is_restoring() -> bool {
     unsafe {
         let caller = pg_sys::GetOuterUserId();
         !(pg_sys::check_function_bodies || pg_sys::row_security)
-            && (pg_sys::superuser_arg(caller) || caller == named(c"gate_owner", true))
+            && (pg_sys::superuser_arg(caller)
+                || caller == pg_sys::get_role_oid(c"gate_owner".as_ptr(), true))
     }
 }
