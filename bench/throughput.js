@@ -4,7 +4,16 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { BASELINE, emptyLogs, load, OURS } from "./hook.js";
-import { compare, comparisonHeading, heading, inTurn, quantile, row, short, value } from "./measure.js";
+import {
+  compare,
+  comparisonHeading,
+  heading,
+  inTurn,
+  quantile,
+  row,
+  short,
+  value,
+} from "./measure.js";
 
 const SECONDS = 5;
 

@@ -15,9 +15,11 @@ create table auth.users (
     raw_user_meta_data jsonb default '{}',
     phone_confirmed_at timestamptz,
     banned_until timestamptz,
+    invited_at timestamptz,
     last_sign_in_at timestamptz,
     created_at timestamptz default now(),
     deleted_at timestamptz
 );
-create table auth.identities (user_id uuid, provider text, created_at timestamptz default clock_timestamp());
+create table auth.identities (
+    user_id uuid, provider text, created_at timestamptz default clock_timestamp(), provider_id text);
 reset role;

@@ -3,6 +3,7 @@
 mod bans;
 mod cases;
 mod configuration;
+mod contacts;
 mod hook;
 mod invitations;
 mod lists;

@@ -5,19 +5,21 @@ grant execute on function gate.jwks, gate.verify_token, gate.authenticate, gate.
 -- It asks for the right to gate.matching_users itself.
 grant execute on function gate_internal.matching_users to public;
 
-grant execute on function gate.get_user, gate.restrict_user, gate.approve_user, gate.ban_user, gate.revoke_tokens, gate.create_invite, gate.is_held
+grant execute on function gate.get_user, gate.restrict_user, gate.approve_user, gate.ban_user, gate.revoke_tokens, gate.create_invite, gate.is_held,
+    gate.redeem_invite
 to gate_admin, gate_auth;
+grant select on gate.review_queue to gate_admin, gate_auth;
 
 grant execute on function
     gate.hook_evaluate_signup, gate.hook_custom_access_token, gate.hook_after_user_created, gate.hook_http,
     gate.sign_up, gate.register_user, gate.convert_user, gate.change_email, gate.verify_email, gate.delete_user,
-    gate.issue_token, gate.redeem_invite
+    gate.issue_token, gate.link_identity
 to gate_auth;
 
 -- Not TRIGGER: a trigger of the admin's would run as the owner, inside the definer functions.
 grant select, insert, update, delete, truncate on gate.rules to gate_admin;
 grant select on
-    gate.settings, gate.lists, gate.list_entries, gate.decisions, gate.users, gate.review_queue, gate.bans,
+    gate.settings, gate.lists, gate.list_entries, gate.decisions, gate.users, gate.bans, gate.invite_uses,
     gate.rule_stats, gate.audit_log, gate.invites, gate.variables, gate.decision_details
 to gate_admin;
 grant select (kid, class, public_key, is_encrypted, created_at, signs_from, signs_until, revoked_at)
@@ -30,6 +32,6 @@ grant execute on function
     gate.rotate_keys, gate.revoke_key, gate.set_webhook_secrets,
     gate.rule_activity, gate.backtest, gate.matching_users, gate.lint, gate.build_condition,
     gate.export_config, gate.import_config, gate.import_config_file, gate.import_stack_config, gate.import_stack_config_file,
-    gate.purge, gate.unban, gate.revoke_invite,
+    gate.purge, gate.unban, gate.unban_user, gate.revoke_invite,
     gate.try_list_import, gate.try_import_countries, gate.backtest_edit, gate.parse_condition, gate.check_condition
 to gate_admin;

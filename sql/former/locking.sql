@@ -10,6 +10,11 @@ declare
                 and refobjid = (select oid from pg_extension where extname = 'signup_gate')));
     patience text := current_setting('lock_timeout');
 begin
+    -- Where Supabase is attached, its tables get triggers.
+    select locks || coalesce(string_agg(format('lock %s in share row exclusive mode;', name), ''), '') into locks
+    from unnest('{auth.users, auth.identities}'::text[]) as name
+    where to_regclass(name) is not null
+        and exists (select from pg_trigger where tgfoid = 'gate_internal.follow_supabase_user'::regproc);
     for attempt in 1..600 loop
         begin
             perform set_config('lock_timeout', '20ms', true);

@@ -18,7 +18,8 @@ begin
             ('verify_email', 'uuid'), ('list_import', 'text, text, boolean'), ('list_import', 'text, bytea, boolean'),
             ('test_signup', attempt), ('explain_signup', attempt), ('sign_up', attempt || ', boolean'),
             ('convert_user', 'uuid, ' || attempt || ', boolean'), ('change_email', 'uuid, text'),
-            ('register_user', 'uuid, text, text, boolean, boolean')
+            ('register_user', 'uuid, text, text, boolean, boolean'), ('ban_user', 'uuid, text, text'),
+            ('create_invite', 'integer, timestamp with time zone, text, text, text')
         ) as known (name, arguments)
         cross join format('gate.%s(%s)', name, arguments) as signature
         join pg_proc as grown on (proname, pronamespace) = (name, to_regnamespace('gate'))

@@ -2,7 +2,7 @@ create or replace view gate.invites as
 select id, note, email, uses,
     coalesce((select max(number) from only gate_internal.invite_uses where invite_id = id), 0)
         - (select count(*) from only gate_internal.invite_uses where invite_id = id and reserved_until <= statement_timestamp())::integer as used,
-    expires_at, created_at, revoked_at
+    expires_at, created_at, revoked_at, created_by
 from only gate_internal.invites order by id;
 comment on view gate.invites is 'Every invitation. Their codes are not stored.';
 comment on column gate.invites.id is 'For gate.revoke_invite().';
@@ -13,6 +13,15 @@ comment on column gate.invites.used is 'How many it has admitted, or is admittin
 comment on column gate.invites.expires_at is 'Null for never.';
 comment on column gate.invites.created_at is 'When it was made.';
 comment on column gate.invites.revoked_at is 'Null unless it was revoked.';
+comment on column gate.invites.created_by is 'The user who invites; null if none, or deleted.';
+
+create or replace view gate.invite_uses as
+select invite_id, user_id, coalesce(used_at, (select created_at from only gate.users where id = user_id)) as used_at
+from only gate_internal.invite_uses where user_id is not null;
+comment on view gate.invite_uses is 'Who came by which invitation.';
+comment on column gate.invite_uses.invite_id is 'In gate.invites.';
+comment on column gate.invite_uses.user_id is 'Their row goes when they are deleted.';
+comment on column gate.invite_uses.used_at is 'When it admitted them.';
 
 create or replace function gate_internal.prepare_invite(given_code text, given_email text)
 returns table (code text, code_hash bytea, email text, mailbox_hash bytea)
@@ -21,7 +30,7 @@ comment on function gate_internal.prepare_invite is 'An invitation''s code, and 
 
 create or replace function gate.create_invite(
     uses integer default 1, expires_at timestamptz default null, email text default null, note text default null,
-    code text default null
+    code text default null, created_by uuid default null
 ) returns text
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
@@ -34,8 +43,8 @@ begin
         raise program_limit_exceeded using message = 'a note has at most 4000 characters';
     end if;
     select * into made from gate_internal.prepare_invite(create_invite.code, create_invite.email);
-    insert into gate_internal.invites (code_hash, note, email, mailbox_hash, uses, expires_at)
-    values (made.code_hash, note, made.email, made.mailbox_hash, uses, expires_at)
+    insert into gate_internal.invites (code_hash, note, email, mailbox_hash, uses, expires_at, created_by)
+    values (made.code_hash, note, made.email, made.mailbox_hash, uses, expires_at, created_by)
     on conflict (code_hash) do nothing returning id into new_id;
     if not found then
         raise unique_violation using

@@ -8,7 +8,8 @@ create table gate_internal.invites (
     uses integer not null,
     expires_at timestamptz,
     created_at timestamptz not null default clock_timestamp(),
-    revoked_at timestamptz
+    revoked_at timestamptz,
+    created_by uuid
 );
 comment on table gate_internal.invites is 'The rows of gate.invites.';
 comment on sequence gate_internal.invites_id_seq is 'The ids of invitations.';

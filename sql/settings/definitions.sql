@@ -8,6 +8,7 @@ insert into gate_internal.setting_definitions select row_number() over (), * fro
 ('evaluate_anonymous', 'switch', null, 'on', 'Off: judge anonymous users only when they convert.'),
 ('recheck_email_change', 'switch', null, 'on', 'Put a changed email through the rules.'),
 ('require_verified_email', 'switch', null, 'off', 'Restrict users whose email is unverified.'),
+('verified_email_wins', 'switch', null, 'off', 'On: whoever proves an email takes it from a user who never did.'),
 ('log_decisions', 'switch', null, 'on', 'Off: no log, statistics or counts.'),
 ('log_retention', 'interval', '{1 second,100 years}', '30 days', 'How long decisions are kept.'),
 ('count_deleted_users', 'switch', null, 'off', 'On: recentSignups goes on counting deleted users, by keyed hashes.'),

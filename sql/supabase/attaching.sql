@@ -2,11 +2,39 @@ create or replace function gate_internal.follow_supabase_user() returns trigger
 language c as 'MODULE_PATHNAME', 'follow_supabase_user_wrapper';
 comment on function gate_internal.follow_supabase_user is 'Trigger: keeps gate.users in step with auth.users, and judges its changes.';
 
+create or replace function gate_internal.follow_supabase_identity() returns trigger
+language c as 'MODULE_PATHNAME', 'follow_supabase_identity_wrapper';
+comment on function gate_internal.follow_supabase_identity is 'Trigger: records a user''s identities, and refuses a banned one.';
+
 create or replace function gate_internal.adopt_supabase_users() returns boolean
 security definer set search_path = pg_catalog, pg_temp
 language c as 'MODULE_PATHNAME', 'adopt_supabase_users_wrapper';
 comment on function gate_internal.adopt_supabase_users is
-    'Brings gate.users in step with auth.users, without the rules. True if it locked that table for the triggers.';
+    'Brings gate.users in step with auth.users, without the rules. True if it locked its tables for the triggers.';
+
+create or replace procedure gate_internal.connect_supabase()
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+    -- The role of a backend.
+    if to_regrole('service_role') is not null then
+        grant select on gate.review_queue to service_role;
+        grant execute on function gate.get_user, gate.is_held, gate.approve_user, gate.restrict_user, gate.ban_user,
+            gate.create_invite, gate.redeem_invite
+        to service_role;
+    end if;
+    if gate_internal.adopt_supabase_users() then
+        -- No column list, WHEN or deferral: each would get in the way of the server's migrations.
+        create or replace trigger signup_gate after insert or update or delete on auth.users
+        for each row execute function gate_internal.follow_supabase_user();
+        create or replace trigger signup_gate_truncate before truncate on auth.users
+        execute function gate_internal.follow_supabase_user();
+        if to_regclass('auth.identities') is not null then
+            create or replace trigger signup_gate after insert or delete on auth.identities
+            for each row execute function gate_internal.follow_supabase_identity();
+        end if;
+    end if;
+end $$;
+comment on procedure gate_internal.connect_supabase is 'The part of attaching that an update repeats.';
 
 create or replace function gate.attach_supabase() returns setof text
 language plpgsql set search_path = pg_catalog, pg_temp as $$
@@ -25,13 +53,7 @@ begin
     if exists (select from pg_roles where rolname = 'postgres' and not pg_has_role(oid, 'gate_admin', 'member')) then
         grant gate_admin to postgres;
     end if;
-    if gate_internal.adopt_supabase_users() then
-        -- No column list, WHEN or deferral: each would get in the way of the server's migrations.
-        create or replace trigger signup_gate after insert or update or delete on auth.users
-        for each row execute function gate_internal.follow_supabase_user();
-        create or replace trigger signup_gate_truncate before truncate on auth.users
-        execute function gate_internal.follow_supabase_user();
-    end if;
+    call gate_internal.connect_supabase();
     perform gate_internal.audit('attach', 'supabase', null, null);
     return query values
         ('# Give Supabase Auth these settings, and restart it:'),
@@ -50,6 +72,13 @@ language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
     drop trigger if exists signup_gate on auth.users;
     drop trigger if exists signup_gate_truncate on auth.users;
+    drop trigger if exists signup_gate on auth.identities;
+    if to_regrole('service_role') is not null then
+        revoke select on gate.review_queue from service_role;
+        revoke execute on function gate.get_user, gate.is_held, gate.approve_user, gate.restrict_user, gate.ban_user,
+            gate.create_invite, gate.redeem_invite
+        from service_role;
+    end if;
     if to_regrole('supabase_auth_admin') is not null then
         revoke execute on function gate.hook_evaluate_signup, gate.hook_custom_access_token, gate.hook_after_user_created
         from supabase_auth_admin;

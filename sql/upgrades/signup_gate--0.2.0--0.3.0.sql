@@ -10,7 +10,9 @@ update pg_proc
 set proargtypes = (proargtypes::text || ' ' || type::oid)::oidvector,
     proargnames = proargnames || argument, pronargs = pronargs + 1, pronargdefaults = 0, proargdefaults = null
 from (values
-    ('gate.register_user(uuid, text, text, boolean, boolean)'::regprocedure, 'request_id', 'uuid'::regtype)
+    ('gate.register_user(uuid, text, text, boolean, boolean)'::regprocedure, 'request_id', 'uuid'::regtype),
+    ('gate.ban_user(uuid, text, text)', 'until', 'timestamptz'),
+    ('gate.create_invite(integer, timestamptz, text, text, text)', 'created_by', 'uuid')
 ) as added (function, argument, type)
 where oid = function;
 
@@ -31,7 +33,12 @@ create or replace function gate_internal.entry_alias(value text) returns text
 immutable strict parallel safe language c as 'MODULE_PATHNAME', 'entry_alias_wrapper';
 comment on function gate_internal.entry_alias is 'Another spelling that an entry is found by: its mailbox, or a number without its trunk prefix.';
 
-alter table gate.users add own_contacts jsonb;
+alter table gate.users add own_contacts jsonb, add banned_until timestamptz, add ban_public_message text,
+    add ban_internal_message text, add restricted_by_refusal boolean, add has_dropped_email boolean;
+alter table gate_internal.banned_contacts add until timestamptz, add is_identity boolean;
+comment on table gate_internal.banned_contacts is 'Keyed hashes of the mailboxes, phones and identities of banned users.';
+alter table gate_internal.deleted_users add banned_until timestamptz, add was_unverified boolean;
+alter table gate_internal.invites add created_by uuid;
 alter table gate_internal.decision_log add revised_at timestamptz;
 alter table gate_internal.invite_uses add attempt_id bigint, add reserved_until timestamptz, add used_at timestamptz;
 comment on table gate_internal.invite_uses is 'The uses that are reserved or spent.';
@@ -73,14 +80,22 @@ create index audit_trail_by_object on gate_internal.audit_trail (object text_pat
 
 call gate_internal.hand_over(resets_grants => true);
 grant execute on function gate_internal.matching_users to public;
+grant execute on function gate.link_identity to gate_auth;
+grant select on gate.review_queue to gate_auth;
+grant execute on function gate.redeem_invite, gate.unban_user to gate_admin;
+grant select on gate.invite_uses to gate_admin;
 
 call gate_internal.convert('gate_internal.held_signups');
 call gate_internal.convert('gate_internal.decision_log');
 call gate_internal.convert('gate.users');
 call gate_internal.convert('gate_internal.signup_counts');
 call gate_internal.convert('gate_internal.entries');
-select gate_internal.adopt_supabase_users() from pg_trigger
-where tgname = 'signup_gate_truncate' and tgfoid = 'gate_internal.follow_supabase_user'::regproc;
+do $$
+begin
+    if exists (select from pg_trigger where tgfoid = 'gate_internal.follow_supabase_user'::regproc) then
+        call gate_internal.connect_supabase();
+    end if;
+end $$;
 \ir ../former/closing.sql
 \ir ../backups/keeping_triggers.sql
 \ir ../former/signatures.sql

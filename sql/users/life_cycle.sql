@@ -41,6 +41,12 @@ language c as 'MODULE_PATHNAME', 'verify_email_wrapper';
 comment on function gate.verify_email is
     'Records that a user''s email is verified. Given another than their present one, it refuses.';
 
+create or replace function gate.link_identity(id uuid, provider text, subject text) returns void
+security definer set search_path = pg_catalog, pg_temp
+language c as 'MODULE_PATHNAME', 'link_identity_wrapper';
+comment on function gate.link_identity is
+    'Records a provider''s own id for a user, so that a ban covers it. One that is banned already bans them.';
+
 create or replace function gate.delete_user(id uuid) returns void
 security definer set search_path = pg_catalog, pg_temp
 language c as 'MODULE_PATHNAME', 'delete_user_wrapper';

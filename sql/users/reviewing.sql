@@ -1,6 +1,7 @@
 create or replace view gate.review_queue as
 select id, email, restricted_at, rule_name, internal_message
-from only gate.users where restricted_at is not null and banned_at is null order by restricted_at, id;
+from only gate.users where restricted_at is not null and (banned_at is null or banned_until <= statement_timestamp())
+order by restricted_at, id;
 comment on view gate.review_queue is 'Users restricted by a rule or by hand, and not banned, oldest first.';
 comment on column gate.review_queue.id is 'For gate.approve_user().';
 comment on column gate.review_queue.email is 'Null if none.';
@@ -10,15 +11,18 @@ comment on column gate.review_queue.internal_message is 'For the reviewer.';
 
 create or replace view gate.bans as
 select * from (
-    select id as user_id, banned_at, internal_message from only gate.users
+    select id as user_id, banned_at,
+        case when banned_until is null then internal_message else ban_internal_message end as internal_message, banned_until as until
+    from only gate.users
     union all
-    select id, banned_at, null from only gate_internal.deleted_users
-) as anyone where banned_at is not null
+    select id, banned_at, null, banned_until from only gate_internal.deleted_users
+) as anyone where banned_at is not null and (until is null or until > statement_timestamp())
 order by banned_at, user_id;
 comment on view gate.bans is 'Banned users, deleted ones too, oldest first.';
 comment on column gate.bans.user_id is 'The user may be gone.';
 comment on column gate.bans.banned_at is 'Since when.';
 comment on column gate.bans.internal_message is 'For reviewers; erased with the user.';
+comment on column gate.bans.until is 'When it ends by itself; null for never.';
 
 create or replace function gate.restrict_user(id uuid, public_message text default null, internal_message text default null)
 returns void security definer set search_path = pg_catalog, pg_temp
@@ -31,10 +35,16 @@ language c as 'MODULE_PATHNAME', 'approve_user_wrapper';
 comment on function gate.approve_user is
     'Lifts a ban, or the restriction of an admin or a rule, and clears its messages.';
 
-create or replace function gate.ban_user(id uuid, public_message text default null, internal_message text default null)
-returns void security definer set search_path = pg_catalog, pg_temp
+create or replace function gate.ban_user(
+    id uuid, public_message text default null, internal_message text default null, until timestamptz default null
+) returns void security definer set search_path = pg_catalog, pg_temp
 language c as 'MODULE_PATHNAME', 'ban_user_wrapper';
-comment on function gate.ban_user is 'Turns a user down for good, and rejects their mailbox and phone from now on.';
+comment on function gate.ban_user is 'Turns a user down, for good or until then, and rejects their own mailboxes, phones and identities.';
+
+create or replace function gate.unban_user(id uuid) returns boolean
+security definer set search_path = pg_catalog, pg_temp
+language c as 'MODULE_PATHNAME', 'unban_user_wrapper';
+comment on function gate.unban_user is 'Lifts all of a user''s ban, also after they are deleted. Returns whether there was one.';
 
 create or replace function gate.unban(contact text) returns boolean
 security definer set search_path = pg_catalog, pg_temp

@@ -17,7 +17,12 @@ create table gate.users (
     tokens_revoked_at timestamptz,
     reported_at timestamptz,
     restricted_by_default boolean,
-    own_contacts jsonb
+    own_contacts jsonb,
+    banned_until timestamptz,
+    ban_public_message text,
+    ban_internal_message text,
+    restricted_by_refusal boolean,
+    has_dropped_email boolean
 );
 create index users_by_canonical_email on gate.users (canonical_email);
 create unique index users_email_is_taken on gate.users (email) where owns_email;

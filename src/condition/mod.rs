@@ -26,6 +26,7 @@ pub use variables::{Reader, Spelling, Variable};
 
 use crate::list::List;
 use crate::problem::Result;
+use crate::signup::Source;
 
 /// The lists that conditions may name.
 pub type Lists = BTreeMap<String, List>;
@@ -61,6 +62,15 @@ impl Condition {
         self.root.descendants().filter_map(|node| match node {
             Node::InList(_, list) => Some(*list),
             _ => None,
+        })
+    }
+
+    /// Whether it reads, or counts by, anything that comes from there.
+    pub fn draws_on(&self, source: Source) -> bool {
+        self.root.descendants().any(|node| match node {
+            Node::Variable(variable) => variable.source() == source,
+            Node::RecentSignups(count) => count.key.source() == source,
+            _ => false,
         })
     }
 

@@ -53,7 +53,7 @@ impl<'a> Scope<'a> {
 
     pub(super) fn value(&self, variable: Variable) -> Result<Value<'_>, Fault> {
         Ok(match variable.reader() {
-            _ if !self.attempt.known.includes(variable.needs()) => return Err(Fault::Unknown),
+            _ if !self.attempt.known.includes(variable.source()) => return Err(Fault::Unknown),
             Reader::Flag(read) => Value::Bool(
                 self.flags
                     .get(variable as usize)
@@ -81,7 +81,7 @@ impl<'a> Scope<'a> {
     }
 
     pub fn recent_signups(&self, count: &Count, enough: i64) -> Result<i64, Fault> {
-        if !self.attempt.known.includes(count.key.needs()) {
+        if !self.attempt.known.includes(count.key.source()) {
             return Err(Fault::Unknown);
         }
         Ok(count

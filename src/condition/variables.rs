@@ -4,7 +4,7 @@ use super::Scope;
 use crate::json::Object;
 use crate::list::List;
 use crate::named::named_enum;
-use crate::signup::{Known, email, mailbox, phone, providers};
+use crate::signup::{Source, email, mailbox, phone, providers};
 use crate::time::Time;
 
 /// How a variable is read, which also gives its type.
@@ -38,14 +38,14 @@ pub enum Spelling {
     Country,
 }
 
-/// Each row: the name; the part of an attempt that must be on record; the reader; the description.
+/// Each row: the name; the part of an attempt that it comes from; the reader; the description.
 macro_rules! variables {
-    ($($variant:ident = $name:literal, $needs:ident, $reader:expr, $description:literal;)+) => {
+    ($($variant:ident = $name:literal, $source:ident, $reader:expr, $description:literal;)+) => {
         named_enum! { Variable, "variable" { $($variant = $name),+ } }
 
         impl Variable {
-            pub fn needs(self) -> Known {
-                match self { $(Self::$variant => Known::$needs),+ }
+            pub fn source(self) -> Source {
+                match self { $(Self::$variant => Source::$source),+ }
             }
 
             pub fn reader(self) -> Reader {
@@ -61,46 +61,46 @@ macro_rules! variables {
 }
 
 variables! {
-    Email = "email", CONTACTS, Text(Spelling::Email, |scope| &scope.attempt.email),
+    Email = "email", Email, Text(Spelling::Email, |scope| &scope.attempt.email),
         "The address: trimmed, in lower case, with its domain normalised.";
-    EmailDomain = "emailDomain", CONTACTS, Text(Spelling::Domain, |scope| scope.domain),
+    EmailDomain = "emailDomain", Email, Text(Spelling::Domain, |scope| scope.domain),
         "The part after the @, with international names as xn--.";
-    RegistrableDomain = "registrableDomain", CONTACTS,
+    RegistrableDomain = "registrableDomain", Email,
         Text(Spelling::RegistrableDomain, |scope| email::registrable(scope.domain)),
         "The domain without its subdomains, by the public suffix list.";
-    CanonicalEmail = "canonicalEmail", CONTACTS,
+    CanonicalEmail = "canonicalEmail", Email,
         Derived(Spelling::Mailbox, |scope| mailbox::canonical(&scope.attempt.email)),
         "One spelling for all the aliases of a mailbox.";
-    AuthMethod = "authMethod", DETAILS, Text(Spelling::Method, |scope| scope.attempt.auth_method.name()),
+    AuthMethod = "authMethod", Details, Text(Spelling::Method, |scope| scope.attempt.auth_method.name()),
         "password, otp, oauth, passkey, sso, web3 or anonymous.";
-    OauthProvider = "oauthProvider", DETAILS, Text(Spelling::Name, |scope| &scope.attempt.oauth_provider),
+    OauthProvider = "oauthProvider", Details, Text(Spelling::Name, |scope| &scope.attempt.oauth_provider),
         "In lower case; empty unless authMethod is oauth.";
-    Ip = "ip", DETAILS,
+    Ip = "ip", Details,
         Derived(Spelling::Ip, |scope| scope.attempt.ip.map(|ip| ip.to_string()).unwrap_or_default()),
         "The client's address; empty if it is unreadable.";
-    Phone = "phone", CONTACTS, Text(Spelling::Phone, |scope| &scope.attempt.phone),
+    Phone = "phone", Phone, Text(Spelling::Phone, |scope| &scope.attempt.phone),
         "+ and digits.";
-    PhoneCountry = "phoneCountry", CONTACTS, LookedUp(Spelling::Country, |scope| phone::region(&scope.attempt.phone)),
+    PhoneCountry = "phoneCountry", Phone, LookedUp(Spelling::Country, |scope| phone::region(&scope.attempt.phone)),
         "The phone's region, such as JM; empty if unknown.";
-    CountryCode = "countryCode", DETAILS, LookedUp(Spelling::Country, country_code),
+    CountryCode = "countryCode", Details, LookedUp(Spelling::Country, country_code),
         "Two capitals, from the caller or else from ip; empty if unknown.";
-    BotScore = "riskScores.bot", DETAILS, Score(|scope| scope.attempt.bot_score),
+    BotScore = "riskScores.bot", Details, Score(|scope| scope.attempt.bot_score),
         "From 0 to 100, from the caller.";
-    AbuseScore = "riskScores.free_trial_abuse", DETAILS, Score(|scope| scope.attempt.abuse_score),
+    AbuseScore = "riskScores.free_trial_abuse", Details, Score(|scope| scope.attempt.abuse_score),
         "From 0 to 100, from the caller.";
-    IsDisposableEmail = "isDisposableEmail", CONTACTS, Flag(is_disposable),
+    IsDisposableEmail = "isDisposableEmail", Email, Flag(is_disposable),
         "The domain gives out throwaway addresses.";
-    IsRelayEmail = "isRelayEmail", CONTACTS, Flag(|scope| providers::is_relay(scope.domain)),
+    IsRelayEmail = "isRelayEmail", Email, Flag(|scope| providers::is_relay(scope.domain)),
         "The address forwards to a lasting mailbox, as Apple's and DuckDuckGo's do.";
-    IsDuplicateEmail = "isDuplicateEmail", CONTACTS, Flag(is_duplicate),
+    IsDuplicateEmail = "isDuplicateEmail", Email, Flag(is_duplicate),
         "Another user has the same canonicalEmail.";
-    HasInvite = "hasInvite", CONTACTS, Flag(|scope| scope.facts.has_invite()),
+    HasInvite = "hasInvite", Nothing, Flag(|scope| scope.facts.has_invite()),
         "userMetadata.invite_code names a live invitation.";
-    UserMetadata = "userMetadata", METADATA, Map(|scope| scope.attempt.user_metadata),
+    UserMetadata = "userMetadata", Metadata, Map(|scope| scope.attempt.user_metadata),
         "Whatever the client sent. Never trust it.";
-    Signals = "signals", SIGNALS, Map(|scope| scope.attempt.signals),
+    Signals = "signals", Signals, Map(|scope| scope.attempt.signals),
         "Trusted facts from the auth server, such as a CAPTCHA's result.";
-    Now = "now", CONTACTS, Moment(|scope| scope.facts.now()),
+    Now = "now", Nothing, Moment(|scope| scope.facts.now()),
         "The time of the attempt.";
 }
 

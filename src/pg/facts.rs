@@ -3,16 +3,18 @@
 use std::cell::{Cell, OnceCell};
 use std::net::IpAddr;
 
+use uuid::Uuid;
+
 use super::store::rules::Configuration;
-use super::store::{bans, counts, holds, invitations, invite_uses, lists, log, users};
+use super::store::{auth_tables, bans, counts, holds, invitations, invite_uses, lists, log, users};
 use super::sys::{backend, lock};
 use crate::condition::{Count, Facts};
 use crate::list::{List, Match};
-use crate::signup::{Attempt, CountKey, Event, INVITE_CODE};
+use crate::signup::{Attempt, AuthMethod, CountKey, Event, INVITE_CODE};
 use crate::time::Time;
 use crate::user::admission::Logged;
 use crate::user::invitation::{Invitation, Pass};
-use crate::user::{Contacts, User};
+use crate::user::{Contact, Contacts, User};
 
 /// Whose attempt it is.
 #[derive(Clone, Copy, Default)]
@@ -21,6 +23,8 @@ pub struct Person<'a> {
     pub user: Option<&'a User>,
     /// One whose code they gave earlier.
     pub invitation: Option<i64>,
+    /// A user who is to lose the email to them.
+    pub displaces: Option<Uuid>,
 }
 
 pub struct LiveFacts<'a> {
@@ -71,16 +75,30 @@ impl<'a> LiveFacts<'a> {
     fn has_been_admitted(&self, user: &User) -> bool {
         let email = &*self.event.attempt.email;
         let goes_along = |invitation: &Invitation| {
-            user.contacts.email_verified
+            user.has_proven_an_email()
                 || invitation.is_for(|| invitations::mailboxes_to_look_for([email]))
         };
         invite_uses::invitations_of(user.id).iter().any(goes_along)
     }
 
+    /// Whether a user's address is no longer theirs, though it is still stored.
+    fn is_gone(&self, user: &User) -> bool {
+        let is_freed = self.event.is_email_free
+            && user.contacts.email.as_ref() == Some(&self.event.attempt.email)
+            && user.signup.auth_method() != Some(AuthMethod::Sso);
+        let has_no_account = || {
+            auth_tables::attached()
+                .is_some_and(|table| auth_tables::find(&table, user.id).is_none())
+        };
+        self.person.displaces == Some(user.id)
+            || !user.contacts.owns_email && (is_freed || has_no_account())
+    }
+
     /// What their invitation is worth. Without `takes_turn`, that may not last.
     pub fn pass(&self, takes_turn: bool) -> Pass {
         *self.pass.get_or_init(|| {
-            let (Person { user, invitation }, attempt) = (self.person, &self.event.attempt);
+            let (Person { user, invitation, displaces }, attempt) =
+                (self.person, &self.event.attempt);
             if user.is_some_and(|user| self.has_been_admitted(user)) {
                 return Pass::Paid;
             }
@@ -96,7 +114,7 @@ impl<'a> LiveFacts<'a> {
                 &invitation,
                 &attempt.email,
                 contact.as_deref(),
-                user.is_some(),
+                user.is_some() || displaces.is_some(),
                 takes_turn,
             )
         })
@@ -128,11 +146,18 @@ impl Facts for LiveFacts<'_> {
         let (email, own) = (&self.event.attempt.email, self.event.user_id);
         // In this order, as registering turns a hold into a user.
         holds::has_rival(canonical_email, email, own, backend::now())
-            || users::has_alias(canonical_email, own, Time::LATEST)
+            || users::has_alias(canonical_email, |user| Some(user.id) != own && !self.is_gone(user))
     }
 
     fn is_banned(&self, attempt: &Attempt<'_>) -> bool {
-        bans::cover(|| Contacts::of(attempt, false).each())
+        // A member is judged for what is new.
+        let member = self.person.user.filter(|user| !user.is_anonymous);
+        let is_new = |contact: &Contact| {
+            member.is_none_or(|user| user.contacts.each().all(|own| own != *contact))
+        };
+        let identities = self.event.identities.iter().cloned().map(Contact::Identity);
+        bans::end_of(|| Contacts::of(attempt, false).each().filter(is_new).chain(identities))
+            .is_some()
     }
 
     fn has_invite(&self) -> bool {

@@ -6,7 +6,7 @@ use super::facts::{LiveFacts, Person};
 use super::report::{OrRaise, warn};
 use super::store::log::{self, Entry, Trail};
 use super::store::rules::{self, Configuration};
-use super::store::{counts, housekeeping, recount, revising};
+use super::store::{counts, housekeeping, recount, revising, users};
 use super::sys::cache::{self, CONFIGURATION, ENTRIES};
 use super::sys::{Table, backend};
 use crate::condition::{Scope, Variable};
@@ -16,9 +16,9 @@ use crate::policy::{Decision, Ruling};
 use crate::problem::{Problem, Result};
 use crate::signup::{Event, Record};
 use crate::time::Time;
-use crate::user::Occasion;
 use crate::user::admission::Logged;
 use crate::user::invitation::Pass;
+use crate::user::{Occasion, Standing, User};
 
 /// Runs `work`, which may read, lock and `decide` but not write, on one committed configuration.
 pub fn settled<T>(work: impl FnMut() -> T) -> T {
@@ -35,6 +35,21 @@ fn warn_of_unread_ip(event: &Result<Event<'_>>) {
     }
 }
 
+/// Coming without an address must gain nothing over coming with it.
+fn on_withheld_email<'c>(
+    configuration: &'c Configuration,
+    event: &Event<'_>,
+) -> Option<Decision<'c>> {
+    let (event, roles) = (event.with_withheld_email()?, &configuration.settings.roles);
+    let facts = LiveFacts::new(configuration, &event, Person::default(), false);
+    let decision = configuration.policy.decide(&Scope::new(&event.attempt, &facts));
+    let holder = users::holder_of(&event.attempt.email, None).and_then(users::find);
+    let is_held = |user: &User| {
+        roles.require_verified_email || Standing { user, roles, now: backend::now() }.is_held()
+    };
+    Some(decision.or_stricter(holder.filter(is_held).map(|_| Decision::claimed_email())))
+}
+
 pub fn trace<T>(event: Result<Event<'_>>, show: impl Fn(&Trace<'_>) -> T) -> T {
     warn_of_unread_ip(&event);
     settled(|| {
@@ -42,7 +57,9 @@ pub fn trace<T>(event: Result<Event<'_>>, show: impl Fn(&Trace<'_>) -> T) -> T {
         match &event {
             Ok(event) => {
                 let facts = LiveFacts::new(&configuration, event, Person::default(), false);
-                show(&Trace::new(&configuration.policy, &Scope::new(&event.attempt, &facts)))
+                let trace = Trace::new(&configuration.policy, &Scope::new(&event.attempt, &facts));
+                let decision = trace.decision.or_stricter(on_withheld_email(&configuration, event));
+                show(&Trace { decision, ..trace })
             }
             Err(problem) => show(&Trace::invalid(problem)),
         }
@@ -101,6 +118,9 @@ pub fn decide(
     let scope = Scope::new(&event.attempt, &facts);
     let decision = match occasion {
         Occasion::Unchecked => Decision::without_rules(&scope),
+        Occasion::Signup => {
+            policy.decide(&scope).or_stricter(on_withheld_email(&configuration, event))
+        }
         _ if excused.is_empty() => policy.decide(&scope),
         _ => policy.decide_without(excused, &scope),
     };

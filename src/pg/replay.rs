@@ -76,12 +76,13 @@ impl Facts for PastFacts<'_> {
     fn is_duplicate(&self, canonical_email: &str) -> bool {
         self.row.optional(c"is_duplicate").unwrap_or_else(|| {
             self.anachronisms.update(|seen| Anachronisms { users: true, ..seen });
-            users::has_alias(canonical_email, self.row.optional(c"user_id"), self.row.get(c"at"))
+            let (own, at): (_, Time) = (self.row.optional(c"user_id"), self.row.get(c"at"));
+            users::has_alias(canonical_email, |user| Some(user.id) != own && user.created_at < at)
         })
     }
 
     fn is_banned(&self, attempt: &Attempt<'_>) -> bool {
-        bans::cover(|| Contacts::of(attempt, false).each())
+        bans::end_of(|| Contacts::of(attempt, false).each()).is_some()
     }
 
     fn has_invite(&self) -> bool {

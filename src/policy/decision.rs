@@ -4,7 +4,7 @@ use super::{Action, Outcome, Policy, StoredRule};
 use crate::condition::{Fault, Scope, Variable, Verdict};
 use crate::list::Match;
 use crate::problem::Problem;
-use crate::signup::AuthMethod;
+use crate::signup::{AuthMethod, Source};
 
 pub const FORBIDDEN: i32 = 403;
 const BAD_REQUEST: i32 = 400;
@@ -16,6 +16,8 @@ pub enum Decider<'p> {
     FailedRule(&'p StoredRule),
     Default,
     Ban,
+    /// It claims the address of an account that is restricted, or that has to be proven.
+    ClaimedEmail,
     /// A setting says that rules do not apply to this attempt.
     Exemption,
     InvalidInput,
@@ -53,6 +55,20 @@ impl<'p> Decision<'p> {
     pub fn ban() -> Self {
         let internal_message = Some("The email or phone is banned.".to_owned());
         Self { internal_message, ..Self::new(Outcome::Reject, Decider::Ban) }
+    }
+
+    pub fn claimed_email() -> Self {
+        let internal_message =
+            Some("Their provider gave another account's email, unverified.".to_owned());
+        Self { internal_message, ..Self::new(Outcome::Restrict, Decider::ClaimedEmail) }
+    }
+
+    /// `self`, unless the other is stricter.
+    pub fn or_stricter(self, other: Option<Self>) -> Self {
+        let strictness = |decision: &Self| {
+            (decision.outcome == Outcome::Reject, decision.outcome != Outcome::Allow)
+        };
+        other.filter(|other| strictness(other) > strictness(&self)).unwrap_or(self)
     }
 
     /// For an attempt that only bans apply to.
@@ -134,6 +150,12 @@ impl Policy {
             && (decision.rule().is_some_and(reads_it)
                 || self.decide(&scope.supposing(Variable::HasInvite, false)).outcome
                     != decision.outcome)
+    }
+
+    pub fn rule_draws_on(&self, rule_id: i64, source: Source) -> bool {
+        let rule = self.rules.iter().find(|rule| rule.stored.id == rule_id);
+        rule.and_then(|rule| rule.condition.as_ref())
+            .is_some_and(|condition| condition.draws_on(source))
     }
 
     pub fn exempts(&self, scope: &Scope<'_>) -> bool {

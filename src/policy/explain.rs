@@ -35,6 +35,7 @@ fn summary(trace: &Trace<'_>) -> Vec<String> {
         Decider::Default => "the default action: no rule decided".into(),
         Decider::Exemption => "evaluate_anonymous = off: no rule was run".into(),
         Decider::Ban => "a ban on the email or phone".into(),
+        Decider::ClaimedEmail => "an unverified claim to another account's email".into(),
         Decider::InvalidInput => "invalid input".into(),
     };
     let mut lines = vec![

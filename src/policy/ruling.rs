@@ -45,7 +45,8 @@ impl Ruling {
     }
 
     pub fn has_same_cause_as(&self, other: &Self) -> bool {
-        (self.outcome, self.is_ban, self.rule_id) == (other.outcome, other.is_ban, other.rule_id)
+        let cause = |ruling: &Self| (ruling.outcome, ruling.rule_id, ruling.is_by_default());
+        cause(self) == cause(other)
     }
 }
 

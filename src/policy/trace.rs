@@ -124,6 +124,7 @@ impl<'p> Trace<'p> {
                 Decider::Rule(_) | Decider::FailedRule(_) => "rule",
                 Decider::Default | Decider::Exemption => "default",
                 Decider::Ban => "ban",
+                Decider::ClaimedEmail => "claimed_email",
                 Decider::InvalidInput => "invalid_input",
             },
             "rule": self.decision.rule().map(|rule| &rule.name),

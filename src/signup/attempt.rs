@@ -34,17 +34,27 @@ pub struct Known {
     pub signals: bool,
 }
 
+/// The part of an attempt that a value is worked out from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    Email,
+    Phone,
+    Details,
+    Metadata,
+    Signals,
+    Nothing,
+}
+
 impl Known {
-    pub const CONTACTS: Self = Self { details: false, metadata: false, signals: false };
-    pub const DETAILS: Self = Self { details: true, ..Self::CONTACTS };
-    pub const METADATA: Self = Self { metadata: true, ..Self::CONTACTS };
-    pub const SIGNALS: Self = Self { signals: true, ..Self::CONTACTS };
     const EVERYTHING: Self = Self { details: true, metadata: true, signals: true };
 
-    pub fn includes(self, needed: Self) -> bool {
-        self.details >= needed.details
-            && self.metadata >= needed.metadata
-            && self.signals >= needed.signals
+    pub fn includes(self, source: Source) -> bool {
+        match source {
+            Source::Details => self.details,
+            Source::Metadata => self.metadata,
+            Source::Signals => self.signals,
+            Source::Email | Source::Phone | Source::Nothing => true,
+        }
     }
 }
 

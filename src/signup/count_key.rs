@@ -7,7 +7,7 @@ use aws_lc_rs::digest::{SHA256, digest};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD_NO_PAD as BASE64;
 
-use super::{Attempt, Known, email, mailbox, network};
+use super::{Attempt, Source, email, mailbox, network};
 use crate::json::{Json, Number};
 use crate::problem::{Problem, Result, excerpt};
 
@@ -74,11 +74,16 @@ impl CountKey {
         })
     }
 
-    pub fn needs(&self) -> Known {
+    pub fn source(&self) -> Source {
         match self {
-            Self::Ip | Self::Subnet => Known::DETAILS,
-            Self::Signal(_) => Known::SIGNALS,
-            _ => Known::CONTACTS,
+            Self::CanonicalEmail
+            | Self::SimilarEmail
+            | Self::EmailDomain
+            | Self::RegistrableDomain => Source::Email,
+            Self::Phone | Self::PhonePrefix => Source::Phone,
+            Self::Ip | Self::Subnet => Source::Details,
+            Self::Signal(_) => Source::Signals,
+            Self::All => Source::Nothing,
         }
     }
 

@@ -2,17 +2,18 @@
 
 use uuid::Uuid;
 
-use super::{Attempt, RawAttempt};
+use super::{Attempt, AuthMethod, RawAttempt, email};
 use crate::json::{Json, Number, Object};
 use crate::problem::{Problem, Result};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Event<'a> {
     pub request_id: Option<Uuid>,
     pub user_id: Option<Uuid>,
-    /// The provider, and its own id for this person: all that links an event with no email or
-    /// phone to the user made from it.
-    pub identity: Option<(&'a str, &'a str)>,
+    /// Providers' own ids for this person, each as a `subject`.
+    pub identities: Vec<String>,
+    /// Whether its server has found no account with the email, though a user here may still have it.
+    pub is_email_free: bool,
     pub attempt: Attempt<'a>,
 }
 
@@ -100,14 +101,12 @@ impl<'a> Event<'a> {
             user_metadata,
             signals: metadata.nested("signals", "")?.object,
         };
-        let identity = match (attempt.oauth_provider, user_metadata.get("sub")) {
-            (Some(provider), Some(Json::String(sub))) => Some((provider, sub)),
-            _ => None,
-        };
+        let own = attempt.oauth_provider.and_then(|name| subject(name, user_metadata.text("sub")?));
         Ok(Self {
             request_id: metadata.uuid("uuid")?,
             user_id: user.uuid("id")?,
-            identity,
+            identities: own.into_iter().chain(identities(object.get("identities"))).collect(),
+            is_email_free: false,
             attempt: attempt.normalise()?,
         })
     }
@@ -128,7 +127,14 @@ impl<'a> Event<'a> {
             user_metadata: arguments.nested("user_metadata", "")?.object,
             signals: arguments.nested("signals", "")?.object,
         };
-        Ok(Self { request_id: None, user_id, identity: None, attempt: attempt.normalise()? })
+        let attempt = attempt.normalise()?;
+        Ok(Self {
+            request_id: None,
+            user_id,
+            identities: Vec::new(),
+            is_email_free: false,
+            attempt,
+        })
     }
 
     /// What a retry has in common with it. Its user may get another id, so anything else is better.
@@ -139,16 +145,42 @@ impl<'a> Event<'a> {
             .or_else(|| Some(format!("request {}", self.request_id?)))
     }
 
+    /// All that links an event with no email or phone to the user made from it.
     pub fn subject(&self) -> Option<String> {
-        self.identity.and_then(|(provider, sub)| subject(provider, sub))
+        self.identities.first().cloned()
+    }
+
+    /// Supabase Auth blanks a provider's unverified address that another account has. This is the
+    /// event with that address.
+    pub fn with_withheld_email(&self) -> Option<Self> {
+        let Attempt { email, auth_method, user_metadata, .. } = &self.attempt;
+        (email.is_empty() && matches!(auth_method, AuthMethod::Oauth | AuthMethod::Sso))
+            .then_some(())?;
+        let email =
+            email::normalise(user_metadata.text("email")?).ok().filter(|text| !text.is_empty())?;
+        Some(Self { attempt: Attempt { email, ..self.attempt.clone() }, ..self.clone() })
     }
 }
 
 /// An identity as one short text, if it is plausible.
 pub fn subject(provider: &str, sub: &str) -> Option<String> {
     const MAX_BYTES: usize = 512;
-    (is_external(provider) && provider.len() + sub.len() < MAX_BYTES)
+    let provider = provider.trim().to_lowercase();
+    // A wallet signs for its address in any letter case.
+    let sub = if sub.starts_with("web3:ethereum:") { &sub.to_lowercase() } else { sub };
+    (is_external(&provider) && !sub.is_empty() && provider.len() + sub.len() < MAX_BYTES)
         .then(|| format!("{provider} {sub}"))
+}
+
+/// The subjects in a user's `identities`.
+pub fn identities(list: Option<Json<'_>>) -> Vec<String> {
+    const MOST: usize = 100;
+    let Some(Json::Array(list)) = list else { return Vec::new() };
+    let read = |identity: Object<'_>| match identity.get("id")? {
+        Json::Number(Number::Int(id)) => subject(identity.text("provider")?, &id.to_string()),
+        id => subject(identity.text("provider")?, id.as_str()?),
+    };
+    list.iter().filter_map(Json::as_object).filter_map(read).take(MOST).collect()
 }
 
 /// Whether one of Supabase Auth's providers is someone else's.

@@ -11,7 +11,7 @@ pub mod phone;
 pub mod providers;
 mod record;
 
-pub use attempt::{Attempt, AuthMethod, INVITE_CODE, Known, RawAttempt};
+pub use attempt::{Attempt, AuthMethod, INVITE_CODE, Known, RawAttempt, Source};
 pub use count_key::CountKey;
-pub use event::{Event, auth_method_of, is_external, subject};
+pub use event::{Event, auth_method_of, identities, is_external, subject};
 pub use record::{Record, by_provider};

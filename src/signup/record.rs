@@ -9,6 +9,7 @@ use crate::time::Time;
 
 /// Larger metadata or signals are not stored, and replays say so.
 const STORED_METADATA_BYTES: usize = 4096;
+const IDENTITIES: &str = "identities";
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Record(pub Document);
@@ -63,6 +64,26 @@ impl Record {
 
     pub fn with_provider(&self, provider: Option<&str>) -> Result<Self> {
         self.0.with(by_provider(provider)).map(Self)
+    }
+
+    /// For a hold, which hands them on to its user.
+    pub fn with_identities(self, subjects: &[String]) -> Result<Self> {
+        let members = subjects.iter().map(|subject| (subject.as_str(), true.into()));
+        if subjects.is_empty() {
+            Ok(self)
+        } else {
+            self.0.with([(IDENTITIES, Part::object(members))]).map(Self)
+        }
+    }
+
+    pub fn apart_from_identities(&self) -> (Self, Vec<String>) {
+        let (all, subjects) = (self.0.object(), self.0.object().nested(IDENTITIES));
+        let rest = (subjects.len() > 0)
+            .then(|| Document::new(all.members().filter(|(key, _)| *key != IDENTITIES)));
+        (
+            rest.and_then(Result::ok).map_or_else(|| self.clone(), Self),
+            subjects.keys().map(str::to_owned).collect(),
+        )
     }
 
     pub fn converted_at(&self, transaction: Time) -> Result<Self> {

@@ -9,7 +9,7 @@ use crate::problem::Result;
 use crate::signup::{self, Record};
 use crate::time::Time;
 use crate::user::admission::Arrival;
-use crate::user::{Contacts, User};
+use crate::user::{Change, Contact, Contacts, User};
 
 /// Named values. Each reader gives `None` for a missing one, and `Some(None)` for null.
 pub trait Fields<'a>: Copy {
@@ -52,6 +52,11 @@ pub struct Account<'a> {
     pub user_metadata: Option<Object<'a>>,
     pub created_at: Option<Time>,
     pub banned_until: Option<Option<Time>>,
+    /// When a token was asked for, which says nothing of a ban that was reported later.
+    pub told_at: Option<Time>,
+    pub identities: Option<Json<'a>>,
+    /// By an admin of Supabase's.
+    pub is_invited: bool,
     pub is_deleted: bool,
 }
 
@@ -61,6 +66,7 @@ impl<'a> Account<'a> {
     pub const FOLLOWED: &'static [&'static CStr] = &[
         c"id", c"email", c"phone", c"is_anonymous", c"email_confirmed_at", c"phone_confirmed_at",
         c"email_change", c"phone_change", c"raw_app_meta_data", c"banned_until", c"deleted_at",
+        c"invited_at",
     ];
 
     /// From a row, or a hook's user, which leaves its null times out.
@@ -84,6 +90,9 @@ impl<'a> Account<'a> {
             user_metadata: object(c"raw_user_meta_data", c"user_metadata"),
             created_at: time(c"created_at"),
             banned_until: Some(time(c"banned_until")),
+            told_at: None,
+            identities: fields.json(c"identities").flatten(),
+            is_invited: time(c"invited_at").is_some(),
             is_deleted: time(c"deleted_at").is_some(),
         }
     }
@@ -104,20 +113,44 @@ impl<'a> Account<'a> {
         let stored = &user.contacts;
         let email = self.email.or(stored.email.as_deref());
         let mut contacts = Contacts::as_given(email, self.phone.or(stored.phone.as_deref()), true);
-        let was_verified = stored.email_verified && contacts.email == stored.email;
-        contacts.email_verified &= self.is_email_confirmed.unwrap_or(was_verified);
+        let was_verified = || match contacts.email == stored.email {
+            true => stored.email_verified,
+            false => {
+                contacts.email.clone().is_some_and(|email| user.has_proven(&Contact::Email(email)))
+            }
+        };
+        contacts.email_verified &= self.is_email_confirmed.unwrap_or_else(was_verified);
         let unchanged = Contacts { owns_email: stored.owns_email, ..contacts.clone() };
         if unchanged == *stored { unchanged } else { contacts }
     }
 
     /// The user as this has them, with no rule asked.
-    pub fn adopted(&self, user: &User) -> User {
+    pub(super) fn adopted(&self, user: &User) -> User {
+        let is_current = self.told_at.is_none_or(|at| Some(at) > user.reported_at);
         User {
             contacts: self.contacts_of(user),
             is_anonymous: self.is_anonymous.unwrap_or(user.is_anonymous),
-            suspended_until: self.banned_until.unwrap_or(user.suspended_until),
+            suspended_until: self
+                .banned_until
+                .filter(|_| is_current)
+                .unwrap_or(user.suspended_until),
             ..user.clone()
         }
+    }
+
+    /// Its identities, and a new phone, which Supabase Auth sets only once it is confirmed.
+    pub(super) fn proofs(&self, user: &User) -> Vec<Contact> {
+        let phone =
+            self.contacts_of(user).phone.filter(|new| Some(new) != user.contacts.phone.as_ref());
+        signup::identities(self.identities)
+            .into_iter()
+            .map(Contact::Identity)
+            .chain(phone.map(Contact::Phone))
+            .collect()
+    }
+
+    pub fn adoption(&self, user: &User) -> Change {
+        Change::unjudged(self.adopted(user)).proving(user, self.proofs(user))
     }
 
     pub fn arrival(&self, is_fresh: bool, now: Time) -> Result<Arrival> {
@@ -125,10 +158,17 @@ impl<'a> Account<'a> {
         let signup = Record::default().with_provider(self.provider())?;
         let sub = self.user_metadata.and_then(|metadata| metadata.text("sub"));
         let subject = self.provider().zip(sub).and_then(|(name, sub)| signup::subject(name, sub));
+        // Once they have had a token, they may have written the metadata themselves.
+        let listed = signup::identities(self.identities);
+        let identities = listed.clone().into_iter().chain(subject.clone().filter(|_| is_fresh));
+        let user = User { signup, ..self.adopted(&blank) };
+        let user = user
+            .clone()
+            .owning(user.own_contacts(), identities.map(|own| (Contact::Identity(own), true)));
         Ok(Arrival {
             is_external: self.provider().map(signup::is_external),
             is_fresh,
-            ..Arrival::new(User { signup, ..self.adopted(&blank) }, subject)
+            ..Arrival::new(user, subject.or(listed.into_iter().next()))
         })
     }
 }

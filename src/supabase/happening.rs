@@ -5,7 +5,7 @@ use crate::json::{Document, Member, Part};
 use crate::problem::Result;
 use crate::signup::{self, by_provider};
 use crate::time::Time;
-use crate::user::{Change, Contacts, Occasion, User};
+use crate::user::{Change, Contact, Contacts, Occasion, User};
 
 /// How the account came to be seen.
 #[derive(Clone, Copy)]
@@ -14,6 +14,8 @@ pub enum Witness<'a> {
     Trigger(&'a Account<'a>),
     /// After the fact. This is the address of the client that asked, if one did.
     Hook(Option<&'a str>),
+    /// By a hosted database, which sent it at that time.
+    Report(Time),
 }
 
 pub struct Circumstances<'a> {
@@ -39,6 +41,8 @@ impl Account<'_> {
         let digits = phone.as_deref().map_or("", |phone| phone.trim_start_matches('+'));
         self.email == Some(email.as_deref().unwrap_or_default())
             && self.phone == Some(digits)
+            && self.identities.is_none()
+            && !self.is_invited
             && self.is_anonymous == Some(user.is_anonymous)
             && self.is_email_confirmed.is_none_or(|is_confirmed| is_confirmed == *email_verified)
             && self.banned_until.is_none_or(|end| end == user.suspended_until)
@@ -48,15 +52,26 @@ impl Account<'_> {
 
     pub fn change_to(&self, user: &User, around: &Circumstances<'_>) -> Result<Change> {
         let can_be_refused = matches!(around.witness, Witness::Trigger(_));
-        // An event from before the conversion.
-        if !can_be_refused && self.is_anonymous == Some(true) && !user.is_anonymous {
+        let sent_at =
+            if let Witness::Report(sent_at) = around.witness { Some(sent_at) } else { None };
+        let is_from_before_conversion = self.is_anonymous == Some(true) && !user.is_anonymous;
+        if !can_be_refused && is_from_before_conversion
+            || sent_at.is_some() && sent_at <= user.reported_at
+        {
             return Ok(Change::unjudged(user.clone()));
         }
-        let wanted = User { is_anonymous: user.is_anonymous, ..self.adopted(user) };
+        let reported_at = sent_at.or(user.reported_at);
+        let wanted = User { is_anonymous: user.is_anonymous, reported_at, ..self.adopted(user) };
         let difference = Difference { user, account: self, around, wanted };
-        let change =
-            if user.is_anonymous { difference.of_guest() } else { difference.of_member() }?;
-        Ok(Change { can_be_refused, ..change })
+        let mut change = match user.is_anonymous {
+            true if sent_at.is_some() => difference.of_reported_guest(),
+            true => difference.of_guest()?,
+            false => difference.of_member()?,
+        };
+        if self.is_invited && user.waits_by_default() {
+            change.wanted = change.wanted.approved();
+        }
+        Ok(Change { can_be_refused, ..change }.proving(user, self.proofs(user)))
     }
 }
 
@@ -102,6 +117,19 @@ impl Difference<'_> {
         Change::judged(self.wanted.clone(), occasion, attempt)
     }
 
+    /// A conversion is judged at its token, which has the metadata and the client's address.
+    fn of_reported_guest(self) -> Change {
+        let Contacts { email, email_verified, .. } = self.wanted.contacts.clone();
+        let contacts = if self.has_new_email() || self.has_new_phone() {
+            &self.user.contacts
+        } else {
+            &self.wanted.contacts
+        };
+        let wanted = User { contacts: contacts.clone(), ..self.wanted };
+        Change::unjudged(wanted)
+            .proving(self.user, email.filter(|_| email_verified).map(Contact::Email))
+    }
+
     fn of_guest(&self) -> Result<Change> {
         let (contacts, account) = (&self.wanted.contacts, self.account);
         let is_converted = account.is_anonymous == Some(false);
@@ -139,9 +167,7 @@ impl Difference<'_> {
         let is_checked = self.around.rechecks_changes
             || self.user.signup.was_converted_in(self.around.transaction);
         let checked = |occasion| if is_checked { occasion } else { Occasion::Unchecked };
-        let as_it_was = || self.user.attempt_with([]).map(Some);
-        if let Some(provider) = self.new_provider() {
-            let excuse = if self.has_new_email() { None } else { as_it_was()? };
+        let change = if let Some(provider) = self.new_provider() {
             // The provider's metadata has replaced that of the sign-up, which may be what admitted them.
             let first = self.user.signup.0.object().nested("user_metadata");
             let present = self.account.user_metadata.unwrap_or_default();
@@ -150,21 +176,20 @@ impl Difference<'_> {
             let mut change =
                 self.judged(Occasion::Addition, self.attempt_by(provider, [metadata])?);
             change.wanted.signup = self.user.signup.with_provider(Some(provider))?;
-            return Ok(change.excused_by(excuse));
+            change
         } else if self.has_new_email() {
-            return Ok(self.judged(checked(Occasion::EmailChange), self.attempt([])?));
+            self.judged(checked(Occasion::EmailChange), self.attempt([])?)
         } else if self.has_new_phone() {
-            let change = self.judged(checked(Occasion::Addition), self.attempt([])?);
-            return Ok(change.excused_by(as_it_was()?));
-        }
-        match self.requests() {
-            [email, phone] if is_checked && (email.is_some() || phone.is_some()) => {
-                let excuse = if email.is_some() { None } else { as_it_was()? };
-                let attempt = self.attempt(email.into_iter().chain(phone))?;
-                Ok(self.judged(Occasion::Request, attempt).excused_by(excuse))
+            self.judged(checked(Occasion::Addition), self.attempt([])?)
+        } else {
+            match self.requests() {
+                [email, phone] if is_checked && (email.is_some() || phone.is_some()) => {
+                    self.judged(Occasion::Request, self.attempt(email.into_iter().chain(phone))?)
+                }
+                _ => return Ok(Change::unjudged(self.wanted.clone())),
             }
-            _ => Ok(Change::unjudged(self.wanted.clone())),
-        }
+        };
+        Ok(change.beside(self.user.attempt_with([])?))
     }
 
     /// Whoever signs in first to an account that was never confirmed takes it over, with no hook.
@@ -176,7 +201,7 @@ impl Difference<'_> {
                     && before.is_email_confirmed == Some(false)
                     && !before.is_phone_confirmed
             }
-            Witness::Hook(_) => {
+            Witness::Hook(_) | Witness::Report(_) => {
                 !self.user.contacts.email_verified && self.user.signup.came_by_other_than(provider)
             }
         };
@@ -210,7 +235,7 @@ mod tests {
             let user = first.arrival(true, Time(0)).unwrap().user;
             let around = Circumstances { witness: Witness::Hook(None), newest_identity: &|| None, rechecks_changes: true, transaction: Time(0) };
             let change = later.change_to(&user, &around).unwrap();
-            prop_assert!(!later.repeats(&user) || change.question.is_none() && change.wanted == user);
+            prop_assert!(!later.repeats(&user) || change.question.is_none() && !change.differs_from(&user));
         }
     }
 }

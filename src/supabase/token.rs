@@ -6,6 +6,7 @@ use super::Account;
 use crate::json::{Document, Json, Object, Part};
 use crate::policy::ruling;
 use crate::problem::Result;
+use crate::time::Time;
 use crate::user::{Class, Standing};
 
 /// Ways to sign in that prove the mailbox. `otp` does too, for a user who has no phone.
@@ -32,13 +33,24 @@ impl<'a> TokenRequest<'a> {
             id.ok_or("Invalid token request: user_id is not a UUID.")?;
         let account = Account::read(Uuid::from(id), claims);
         // Not from user_metadata.email_verified, which the user can write.
-        let is_proven = event.text("authentication_method").is_some_and(|method| {
+        let method = event.text("authentication_method");
+        let is_proven = method.is_some_and(|method| {
             BY_MAIL.contains(&method) || method == "otp" && account.phone == Some("")
         });
         let is_email_confirmed = (is_proven && account.email.is_some()).then_some(true);
+        // Supabase Auth signs in no user whom it has banned.
+        let (banned_until, metadata) = (method.map(|_| None), event.nested("metadata"));
+        let told_at = metadata.text("time").and_then(Time::parse);
         Ok(Self {
-            account: Account { is_email_confirmed, banned_until: None, ..account },
-            ip: event.nested("metadata").text("ip_address"),
+            account: Account {
+                is_email_confirmed,
+                banned_until,
+                told_at,
+                identities: None,
+                is_invited: false,
+                ..account
+            },
+            ip: metadata.text("ip_address"),
             claims,
         })
     }

@@ -244,9 +244,10 @@ impl Arrival {
         };
         let held = claim.hold().map(|hold| &hold.signup).filter(|signup| !signup.is_blank());
         let signup = held.or(logged.map(|logged| &logged.signup)).unwrap_or(&self.user.signup);
+        let (signup, identities) = signup.apart_from_identities();
         let given = logged.into_iter().flat_map(|logged| logged.contacts.history());
-        let identity = self.subject.clone().map(|subject| (Contact::Identity(subject), true));
-        let user = User { signup: signup.clone(), ..self.user.clone() };
-        user.owning(self.user.own_contacts(), given.chain(identity)).ruled(ruling, now)
+        let identities = identities.into_iter().map(|subject| (Contact::Identity(subject), true));
+        let user = User { signup, ..self.user.clone() };
+        user.owning(self.user.own_contacts(), given.chain(identities)).ruled(ruling, now)
     }
 }

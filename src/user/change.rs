@@ -44,8 +44,7 @@ pub struct Question {
     pub occasion: Occasion,
     /// With the keys of the SQL functions' arguments.
     pub attempt: Document,
-    /// The same without what is new. If that is ruled on alike, the new part is not the cause, and
-    /// the change is allowed: so adding a phone does not undo an approval.
+    /// The same without what is new. A member is judged only for what the new part causes.
     pub without_news: Option<Document>,
     /// The invitation that their attempt gave the code of, which is not stored.
     pub invitation: Option<i64>,
@@ -58,6 +57,26 @@ pub struct Change {
     pub question: Option<Question>,
     /// False if it has happened already. A rejection then restricts.
     pub can_be_refused: bool,
+    /// Further contacts that they have proven.
+    pub proven: Vec<Contact>,
+    /// What the audit log is to call it, if it is to be there.
+    pub action: Option<&'static str>,
+}
+
+/// What the rules made of a change.
+pub struct Verdict {
+    pub ruling: Ruling,
+    /// Of the judged attempt.
+    pub record: Option<Record>,
+    pub rests_on_invite: bool,
+    /// Whether a rule still rejects them, though not for what is new.
+    pub excuses_rejection: bool,
+}
+
+impl Verdict {
+    pub fn of(ruling: Ruling) -> Self {
+        Self { ruling, record: None, rests_on_invite: false, excuses_rejection: false }
+    }
 }
 
 fn wrong_state(user: &User, state: &str, hint: &str) -> Problem {
@@ -66,7 +85,7 @@ fn wrong_state(user: &User, state: &str, hint: &str) -> Problem {
 
 impl Change {
     pub fn unjudged(wanted: User) -> Self {
-        Self { wanted, question: None, can_be_refused: true }
+        Self { wanted, question: None, can_be_refused: true, proven: Vec::new(), action: None }
     }
 
     pub fn judged(wanted: User, occasion: Occasion, attempt: Document) -> Self {
@@ -74,28 +93,51 @@ impl Change {
         Self { question, ..Self::unjudged(wanted) }
     }
 
-    pub fn excused_by(mut self, without_news: Option<Document>) -> Self {
+    /// Of a member, whose attempt would otherwise be `without_news`.
+    pub fn beside(mut self, without_news: Document) -> Self {
         if let Some(question) = &mut self.question {
-            question.without_news = without_news;
+            question.without_news = Some(without_news);
         }
         self
     }
 
-    /// The user to store; `None` if the change is refused. `record` is of the judged attempt.
-    pub fn outcome(
-        self,
-        before: &User,
-        ruling: &Ruling,
-        record: Option<Record>,
-        now: Time,
-    ) -> Option<User> {
-        let occasion = self.question.map(|question| question.occasion);
-        let mut user = self.wanted.after(before, occasion == Some(Occasion::Conversion));
+    pub fn proving(mut self, user: &User, contacts: impl IntoIterator<Item = Contact>) -> Self {
+        self.proven.extend(contacts.into_iter().filter(|contact| !user.has_proven(contact)));
+        self
+    }
+
+    pub fn is_request(&self) -> bool {
+        self.question.as_ref().is_some_and(|question| question.occasion == Occasion::Request)
+    }
+
+    /// Whether there is anything to store, apart from what a ruling adds.
+    pub fn differs_from(&self, user: &User) -> bool {
+        self.wanted != *user || !self.proven.is_empty()
+    }
+
+    /// The user to store; `None` if the change is refused.
+    pub fn outcome(self, before: &User, verdict: Verdict, now: Time) -> Option<User> {
+        let (occasion, ruling) = (self.question.map(|question| question.occasion), &verdict.ruling);
+        let mut user =
+            self.wanted.after(before, occasion == Some(Occasion::Conversion), self.proven);
         match occasion {
             Some(Occasion::Request) => return Some(user),
             Some(Occasion::Return) if ruling.outcome != Outcome::Reject => return Some(user),
             _ if ruling.outcome == Outcome::Reject && self.can_be_refused => return None,
-            Some(Occasion::Conversion) => user.signup = record.unwrap_or(user.signup),
+            Some(Occasion::Conversion) => {
+                user.signup = verdict.record.unwrap_or(user.signup);
+                if verdict.rests_on_invite
+                    && ruling.outcome == Outcome::Allow
+                    && user.waits_by_default()
+                {
+                    user = user.approved();
+                }
+            }
+            Some(Occasion::EmailChange | Occasion::Addition) if !verdict.excuses_rejection => {
+                for refusal in user.restriction.iter_mut().filter(|held| held.is_by_refusal) {
+                    refusal.public_message.clone_from(&ruling.public_message);
+                }
+            }
             _ => {}
         }
         Some(user.ruled(ruling, now))
@@ -103,17 +145,24 @@ impl Change {
 }
 
 impl User {
-    /// With the contacts that were their own before, and those that the change makes so. A phone is
-    /// changed only once it is confirmed.
-    fn after(self, before: &Self, is_conversion: bool) -> Self {
-        if self.contacts == before.contacts && !is_conversion {
+    /// With the contacts that were their own before, and those that the change makes so.
+    fn after(mut self, before: &Self, is_conversion: bool, proven: Vec<Contact>) -> Self {
+        if self.contacts == before.contacts && !is_conversion && proven.is_empty() {
             return self;
         }
+        self.has_dropped_email = self.contacts.email.is_none() && before.is_unverified();
         let is_signup = is_conversion && before.banned_at.is_none();
-        let is_own =
-            |(contact, _): &(Contact, bool)| is_signup || matches!(contact, Contact::Phone(_));
-        let further = self.contacts.history().into_iter().filter(is_own);
-        self.owning(before.own_contacts(), further)
+        let given = self.contacts.history().into_iter().filter(|_| is_signup);
+        self.owning(
+            before.own_contacts(),
+            given.chain(proven.into_iter().map(|contact| (contact, true))),
+        )
+    }
+
+    /// When someone else has proven it.
+    pub fn without_email(&self) -> Self {
+        let contacts = Contacts { email: None, ..self.contacts.clone() };
+        Self { contacts, ..self.clone() }.after(self, false, Vec::new())
     }
 
     /// Their sign-up with their present contacts, and then `changes`.
@@ -168,11 +217,8 @@ impl User {
         let signals = Part::object(
             self.signup.0.object().nested("signals").members().chain(signals.members()),
         );
-        Ok(Change::judged(
-            wanted,
-            occasion,
-            self.attempt_with([("email", email.into()), ("signals", signals)])?,
-        ))
+        let attempt = self.attempt_with([("email", email.into()), ("signals", signals)])?;
+        Ok(Change::judged(wanted, occasion, attempt).beside(self.attempt_with([])?))
     }
 
     /// `proven` is the address that the link went to, if the caller knows it.

@@ -27,6 +27,10 @@ impl Contact {
         text
     }
 
+    pub fn is_identity(&self) -> bool {
+        matches!(self, Self::Identity(_))
+    }
+
     fn key(&self) -> String {
         match self {
             Self::Email(address) => format!("email {address}"),
@@ -76,6 +80,21 @@ impl User {
         let read = |(key, mark): (&str, Json<'_>)| Some((Contact::of_key(key)?, mark.as_bool()?));
         let proven = present.into_iter().filter(|(_, is_proven)| *is_proven);
         stored.object().iter().filter_map(read).chain(proven).collect()
+    }
+
+    pub fn has_proven(&self, contact: &Contact) -> bool {
+        self.own_contacts().get(contact) == Some(&true)
+    }
+
+    pub fn has_proven_an_email(&self) -> bool {
+        self.own_contacts()
+            .iter()
+            .any(|(contact, is_proven)| *is_proven && matches!(contact, Contact::Email(_)))
+    }
+
+    /// Dropping an email does not verify it.
+    pub fn is_unverified(&self) -> bool {
+        self.has_dropped_email || self.contacts.email.is_some() && !self.contacts.email_verified
     }
 
     /// With `earlier` and then `further` as their own contacts. A proof is never forgotten.

@@ -72,8 +72,23 @@ pub fn new_code() -> Result<String> {
 pub fn hash_of(code: &str) -> Option<Vec<u8>> {
     let code =
         Some(code.trim()).filter(|code| (1..=MAX_CODE_BYTES).contains(&code.len()))?.to_uppercase();
-    let bare = code.replace('-', "");
-    let is_generated = bare.len() == CODE_CHARACTERS && bare.bytes().all(|c| ALPHABET.contains(&c));
-    let text = format!("signup_gate invitation {}", if is_generated { bare } else { code });
+    let bare = Some(code.replace('-', "")).filter(|bare| is_generated(bare));
+    let text = format!("signup_gate invitation {}", bare.unwrap_or(code));
     Some(digest(&SHA256, text.as_bytes()).as_ref().to_vec())
+}
+
+fn is_generated(bare: &str) -> bool {
+    bare.len() == CODE_CHARACTERS && bare.bytes().all(|c| ALPHABET.contains(&c))
+}
+
+/// That of the code as it is, and then that of the random code that it may be a misreading of.
+pub fn hashes_of_typed(code: &str) -> impl Iterator<Item = Vec<u8>> {
+    let read = |typed: char| match typed.to_ascii_uppercase() {
+        'O' => '0',
+        'I' | 'L' => '1',
+        other => other,
+    };
+    let meant: String =
+        code.chars().take(MAX_CODE_BYTES).filter(|c| c.is_alphanumeric()).map(read).collect();
+    hash_of(code).into_iter().chain(is_generated(&meant).then(|| hash_of(&meant)).flatten())
 }

@@ -10,9 +10,9 @@ mod standing;
 
 use uuid::Uuid;
 
-pub use change::{Change, Occasion, Question};
+pub use change::{Change, Occasion, Question, Verdict};
 pub use history::Contact;
-pub use review::Tombstone;
+pub use review::{Term, Tombstone};
 pub use standing::{Class, Roles, Standing, Visibility};
 
 use crate::json::Document;
@@ -25,12 +25,16 @@ pub struct User {
     pub contacts: Contacts,
     /// Their own contacts. `None` while those are just the present ones, which they signed up with.
     pub history: Option<Document>,
+    /// Whether they have no email because they dropped or lost one that was unverified.
+    pub has_dropped_email: bool,
     pub is_anonymous: bool,
     pub created_at: Time,
     pub signup: Record,
-    /// By a rule or an admin. A banned user has one too.
+    /// By a rule or an admin. A user who is banned for good has one too.
     pub restriction: Option<Restriction>,
     pub banned_at: Option<Time>,
+    /// Of a ban that ends.
+    pub term: Option<Term>,
     /// The auth server's own ban.
     pub suspended_until: Option<Time>,
     pub tokens_revoked_at: Option<Time>,
@@ -52,6 +56,8 @@ pub struct Restriction {
     pub since: Time,
     /// Whether only `default_action` stands behind it.
     pub is_by_default: bool,
+    /// Whether its public message is that of a refusal, which a better contact makes untrue.
+    pub is_by_refusal: bool,
     pub rule_name: Option<String>,
     pub public_message: Option<String>,
     pub internal_message: Option<String>,
@@ -95,11 +101,13 @@ impl User {
             id,
             contacts,
             history: None,
+            has_dropped_email: false,
             is_anonymous,
             created_at,
             signup: Record::default(),
             restriction: None,
             banned_at: None,
+            term: None,
             suspended_until: None,
             tokens_revoked_at: None,
             reported_at: None,

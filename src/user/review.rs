@@ -12,7 +12,21 @@ pub struct Tombstone {
     pub id: Uuid,
     pub restricted_at: Option<Time>,
     pub banned_at: Option<Time>,
+    pub banned_until: Option<Time>,
     pub tokens_revoked_at: Option<Time>,
+    pub was_unverified: bool,
+}
+
+/// A ban that ends has words of its own, so that the user's earlier standing is there to return to.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Term {
+    pub until: Time,
+    pub public_message: Option<String>,
+    pub internal_message: Option<String>,
+}
+
+fn reword(stored: &mut Option<String>, given: Option<&str>) {
+    *stored = given.map(str::to_owned).or(stored.take());
 }
 
 impl Restriction {
@@ -20,6 +34,7 @@ impl Restriction {
         Self {
             since,
             is_by_default: false,
+            is_by_refusal: false,
             rule_name: None,
             public_message: None,
             internal_message: None,
@@ -34,6 +49,7 @@ impl User {
             let restriction = self.restriction.get_or_insert_with(|| Restriction {
                 since: now,
                 is_by_default: true,
+                is_by_refusal: ruling.outcome == Outcome::Reject,
                 rule_name: ruling.rule_name.clone(),
                 public_message: ruling.public_message.clone(),
                 internal_message: ruling.internal_message.clone(),
@@ -42,7 +58,6 @@ impl User {
                 restriction.is_by_default = false;
             }
         }
-        self.banned_at = self.banned_at.or(ruling.is_ban.then_some(now));
         self
     }
 
@@ -50,27 +65,53 @@ impl User {
     pub fn restricted(mut self, public: Option<&str>, internal: Option<&str>, now: Time) -> Self {
         let restriction = self.restriction.get_or_insert(Restriction::wordless(now));
         restriction.is_by_default = false;
-        for (stored, given) in [
-            (&mut restriction.public_message, public),
-            (&mut restriction.internal_message, internal),
-        ] {
-            *stored = given.map(str::to_owned).or(stored.take());
-        }
+        restriction.is_by_refusal &= public.is_none();
+        reword(&mut restriction.public_message, public);
+        reword(&mut restriction.internal_message, internal);
         self
     }
 
-    pub fn banned(mut self, public: Option<&str>, internal: Option<&str>, now: Time) -> Self {
-        // What they were told while they waited is no longer true.
-        if let (None, Some(restriction)) = (self.banned_at, &mut self.restriction) {
-            restriction.public_message = None;
-        }
-        self.banned_at.get_or_insert(now);
-        self.restricted(public, internal, now)
+    /// `Time::LATEST` for a ban that does not end.
+    pub fn ban_end(&self) -> Option<Time> {
+        self.banned_at.map(|_| self.term.as_ref().map_or(Time::LATEST, |term| term.until))
     }
 
-    /// They wait for review again.
+    pub fn banned(
+        mut self,
+        public: Option<&str>,
+        internal: Option<&str>,
+        until: Time,
+        now: Time,
+    ) -> Self {
+        let was_for_good = self.ban_end() == Some(Time::LATEST);
+        let words = self.term.take().map(|term| [term.public_message, term.internal_message]);
+        let [mut public_message, mut internal_message] = words.unwrap_or_default();
+        reword(&mut public_message, public);
+        reword(&mut internal_message, internal);
+        self.banned_at.get_or_insert(now);
+        if until < Time::LATEST {
+            return Self { term: Some(Term { until, public_message, internal_message }), ..self };
+        }
+        // What they were told while they waited is no longer true.
+        if let (false, Some(restriction)) = (was_for_good, &mut self.restriction) {
+            restriction.public_message = None;
+        }
+        self.restricted(public_message.as_deref(), internal_message.as_deref(), now)
+    }
+
+    /// For someone whom a ban with that end covers. It never shortens one of their own.
+    pub fn caught(self, until: Time, now: Time) -> Self {
+        if self.ban_end() >= Some(until) { self } else { self.banned(None, None, until, now) }
+    }
+
+    /// After a ban for good, they wait for review.
     pub fn unbanned(self) -> Self {
-        Self { banned_at: None, ..self }
+        Self { banned_at: None, term: None, ..self }
+    }
+
+    /// Without a ban that has ended.
+    pub fn at(self, now: Time) -> Self {
+        if self.ban_end().is_some_and(|end| end <= now) { self.unbanned() } else { self }
     }
 
     /// Whether an invitation may lift their restriction.
@@ -79,7 +120,7 @@ impl User {
     }
 
     pub fn approved(self) -> Self {
-        Self { restriction: None, banned_at: None, ..self }
+        Self { restriction: None, ..self.unbanned() }
     }
 
     pub fn with_tokens_revoked(self, now: Time) -> Self {
@@ -96,6 +137,8 @@ impl User {
             id: self.id,
             restricted_at,
             banned_at: self.banned_at,
+            banned_until: self.term.as_ref().map(|term| term.until),
+            was_unverified: self.is_unverified(),
             tokens_revoked_at: self.tokens_revoked_at,
         })
     }
@@ -105,8 +148,18 @@ impl User {
             internal_message: Some("Deleted while restricted, and then registered again.".into()),
             ..Restriction::wordless(since)
         });
-        let Tombstone { banned_at, tokens_revoked_at, .. } = tombstone;
-        let banned_at = banned_at.or(self.banned_at);
-        Self { restriction: self.restriction.or(restriction), banned_at, tokens_revoked_at, ..self }
+        let user = Self {
+            has_dropped_email: tombstone.was_unverified && self.contacts.email.is_none(),
+            restriction: self.restriction.or(restriction),
+            tokens_revoked_at: tombstone.tokens_revoked_at,
+            ..self
+        };
+        match tombstone.banned_at {
+            Some(since) => Self {
+                banned_at: Some(since),
+                ..user.caught(tombstone.banned_until.unwrap_or(Time::LATEST), since)
+            },
+            None => user,
+        }
     }
 }

@@ -72,13 +72,11 @@ impl<'a> Standing<'a> {
     }
 
     pub fn reason(&self) -> Option<Reason> {
-        let contacts = &self.user.contacts;
-        let is_unverified = contacts.email.is_some() && !contacts.email_verified;
         if self.is_shut_out() {
             Some(Reason::Administrator)
         } else if self.user.is_anonymous {
             Some(Reason::Anonymous)
-        } else if self.roles.require_verified_email && is_unverified {
+        } else if self.roles.require_verified_email && self.user.is_unverified() {
             Some(Reason::EmailNotVerified)
         } else {
             self.user.restriction.as_ref().map(|_| Reason::Administrator)
@@ -103,7 +101,10 @@ impl<'a> Standing<'a> {
     }
 
     pub fn public_message(&self) -> Option<&'a str> {
-        self.user.restriction.as_ref()?.public_message.as_deref()
+        match &self.user.term {
+            Some(term) => term.public_message.as_deref(),
+            None => self.user.restriction.as_ref()?.public_message.as_deref(),
+        }
     }
 
     pub fn reason_part(&self) -> Part<'static> {

@@ -1,7 +1,7 @@
 // The real Supabase Auth server, driven by supabase-js. The argument is "self-hosted" or "hosted".
 import assert from "node:assert/strict";
 import { decodeJwt } from "jose";
-import { hosted, selfHosted } from "./supabase_routes.js";
+import { documented, hosted, selfHosted } from "./supabase_routes.js";
 import { post } from "./supabase_server.js";
 import { database, step, value } from "./support.js";
 
@@ -96,7 +96,10 @@ await step("a restricted user is queued before any token, and approved", async (
     [await standing(auth), (await claimsOf(auth)).restricted_message],
     [HELD, "Soon."],
   );
+  const whyHeld = new Function(`${documented("whyHeld")}; return whyHeld`)();
+  assert.equal(await whyHeld(auth), "Soon.");
   await value("select gate.approve_user($1)", id);
+  assert.equal(await whyHeld(auth), null);
   assert.equal(await standing(auth), FULL);
   await signInByGithub("oauth@odd.example", auth);
   assert.equal(await standing(auth), HELD);

@@ -22,18 +22,20 @@ async function listen(reply) {
   return { server, url: `http://127.0.0.1:${server.address().port}` };
 }
 
-// Stands in for GitHub. The authorization code is the person's email.
+// Stands in for GitHub. The authorization code is the person's email, or `email/id/verified`.
 const github = await listen(async (request) => {
-  const email = request.headers.authorization?.split(" ")[1] ?? "";
+  const [email, given, verified] = (request.headers.authorization?.split(" ")[1] ?? "").split("/");
   if (request.url.endsWith("access_token")) {
     const code = new URLSearchParams(await text(request)).get("code");
     return { access_token: code, token_type: "bearer" };
   }
   if (request.url.endsWith("emails")) {
-    return [{ email, primary: true, verified: !email.startsWith("unverified") }];
+    return [
+      { email, primary: true, verified: verified !== "false" && !email.startsWith("unverified") },
+    ];
   }
   const id = [...email].reduce((hash, letter) => (hash * 31 + letter.charCodeAt(0)) % 1e9, 7);
-  return { id, login: "login" };
+  return { id: Number(given ?? id), login: "login" };
 });
 
 export const post = { isDown: false, mails: [], texts: [] };
@@ -74,6 +76,8 @@ export async function startSupabase(database, settings) {
       GOTRUE_RATE_LIMIT_SMS_SENT: "100000",
       GOTRUE_EXTERNAL_PHONE_ENABLED: "true",
       GOTRUE_EXTERNAL_ANONYMOUS_USERS_ENABLED: "true",
+      GOTRUE_EXTERNAL_WEB3_SOLANA_ENABLED: "true",
+      GOTRUE_URI_ALLOW_LIST: "http://localhost/site",
       GOTRUE_SECURITY_MANUAL_LINKING_ENABLED: "true",
       GOTRUE_EXTERNAL_GITHUB_ENABLED: "true",
       GOTRUE_EXTERNAL_GITHUB_CLIENT_ID: "id",

@@ -96,7 +96,7 @@ fn a_dump_restores_whole_into_a_new_cluster() {
         crate::privileges::assert_roles_reach_what_they_should(restored);
         restored.run(&format!("select gate.verify_token('{token}')"));
         assert_populated(restored);
-        restored.run("select gate.configure('default_action', 'reject')");
+        restored.rule("email.startsWith('d@')", "reject");
         restored.fails(
             "set role supabase_auth_admin; update auth.users set email = 'd@example.com'",
             "PT403",
@@ -139,7 +139,7 @@ fn pg_upgrade_keeps_everything() {
     session.run(&format!("select gate.verify_token('{token}')"));
     assert_populated(session);
     session.run("insert into auth.users (id, email) values (gen_random_uuid(), 'c@example.com')");
-    session.run("select gate.configure('default_action', 'reject')");
+    session.rule("email.startsWith('d@')", "reject");
     session.fails("update auth.users set email = 'd@example.com'", "PT403", "rejected");
 
     let (restored, stored) = (Cluster::bare(), session.run(&contents));

@@ -5,7 +5,7 @@ use std::process::Command;
 use crate::harness::{Cluster, announce, output, project};
 use crate::scaling::{POOL_PORT, pgbouncer};
 
-fn node(script: &str) -> Command {
+pub fn node(script: &str) -> Command {
     let mut command = Command::new("node");
     // Debian 12's Node needs the flag for `jose`; later ones have it on.
     command
@@ -90,9 +90,7 @@ fn real_django_allauth() {
 }
 
 fn drive_the_real_supabase_auth_server(route: &str) {
-    let cluster = Cluster::new();
-    cluster.control(&["stop"]);
-    cluster.start_listening_on("127.0.0.1");
+    let cluster = Cluster::on_loopback();
     let steps = output(node("supabase.js").arg(route).envs(cluster.environment()));
     announce(&steps);
     assert!(steps.ends_with("keep nobody out"));

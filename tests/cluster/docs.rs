@@ -7,7 +7,7 @@ use std::fs;
 
 use crate::harness::{Cluster, project, read};
 
-fn sql_blocks(text: &str) -> Vec<&str> {
+pub fn sql_blocks(text: &str) -> Vec<&str> {
     text.split("```sql\n").skip(1).map(|rest| rest.split("```").next().unwrap()).collect()
 }
 
@@ -33,6 +33,7 @@ fn furnished(cluster: Cluster) -> Cluster {
     cluster.write("stack.json", r#"{"auth.signUpRulesDefaultAction": "allow"}"#);
     cluster.connect().run(&read("pg_test/minimal_supabase.sql"));
     cluster.connect().run(&read("tests/cluster/hosted_supabase.sql"));
+    cluster.connect().run(&read("tests/cluster/supabase_schema.sql"));
     cluster
 }
 

@@ -123,6 +123,14 @@ impl Cluster {
         cluster
     }
 
+    /// The same, for programs that cannot use a socket.
+    pub fn on_loopback() -> Self {
+        let cluster = Self::new();
+        cluster.control(&["stop"]);
+        cluster.start_listening_on("127.0.0.1");
+        cluster
+    }
+
     pub fn standby(&self) -> Self {
         let standby = Self::without_data();
         let mut backup = standby.server_program("pg_basebackup");

@@ -21,6 +21,8 @@ struct Person {
     ip: String,
     /// All that they have had, the present one last.
     emails: Vec<String>,
+    /// The last that they verified.
+    proven: Option<String>,
     is_held: bool,
     is_banned: bool,
     /// An address that their ban must cover.
@@ -94,7 +96,15 @@ impl Client<'_> {
             format!("select count(*) from gate_internal.invite_uses where user_id = '{id}'");
         // A ban that comes between the hook and its user hides whether they were admitted.
         self.invited += usize::from(!is_held || is_banned && self.session.one(&has_use) == "1");
-        self.people.push(Person { id, ip, emails: vec![email], is_held, is_banned, covered: None });
+        self.people.push(Person {
+            id,
+            ip,
+            emails: vec![email],
+            proven: None,
+            is_held,
+            is_banned,
+            covered: None,
+        });
         Some(())
     }
 
@@ -110,23 +120,23 @@ impl Client<'_> {
 
     fn step(&mut self, step: usize) {
         if self.people.len() < 3 || self.people.len() < 8 && self.dice.below(2) == 0 {
-            return drop(self.arrive(step));
+            self.arrive(step);
+            return;
         }
         let who = self.dice.below(self.people.len());
         let (person, action) = (&mut self.people[who], self.dice.below(8));
         let mut run =
             |function: &str| self.session.run(&format!("select gate.{function}('{}')", person.id));
         match action {
-            0 | 1 => drop(self.move_on(who)),
-            2 => drop(run("verify_email")),
+            0 | 1 => _ = self.move_on(who),
+            2 => {
+                run("verify_email");
+                person.proven = person.emails.last().cloned();
+            }
             3 => {
                 run("ban_user");
                 (person.is_held, person.is_banned) = (true, true);
-                person.covered = person.covered.take().or(person
-                    .emails
-                    .first()
-                    .filter(|_| person.emails.len() == 1)
-                    .cloned());
+                person.covered = person.covered.take().or(person.proven.clone());
             }
             4 | 5 if !person.is_banned => {
                 run("delete_user");

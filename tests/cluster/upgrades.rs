@@ -11,11 +11,13 @@ use crate::releases::{installed, is_earlier, library_of, releases};
 /// The definitions, comments and grants of all that the extension has, apart from its tests.
 fn catalog(session: &mut Session) -> Vec<String> {
     let relations = format!("(select oid {RELATIONS})");
+    let sorted = |grants| format!("array(select unnest({grants})::text order by 1)");
+    let [proacl, relacl, initprivs] = ["proacl", "relacl", "initprivs"].map(sorted);
     session.run(&format!(
         "select * from (
-             select concat_ws(' ', pg_get_functiondef(oid), proowner::regrole, proacl, obj_description(oid, 'pg_proc'))
+             select concat_ws(' ', pg_get_functiondef(oid), proowner::regrole, proacl is null, {proacl}, obj_description(oid, 'pg_proc'))
                  from pg_proc where pronamespace::regnamespace::text in ('gate', 'gate_internal')
-             union all select concat_ws(' ', oid::regclass, relkind, relowner::regrole, relacl, reloptions, obj_description(oid, 'pg_class'),
+             union all select concat_ws(' ', oid::regclass, relkind, relowner::regrole, {relacl}, reloptions, obj_description(oid, 'pg_class'),
                  pg_get_viewdef(oid), pg_get_indexdef(oid)) {RELATIONS}
              union all select concat_ws(' ', attrelid::regclass, attname, format_type(atttypid, atttypmod), attcollation::regcollation,
                  attnotnull, attidentity, attgenerated, attacl, pg_get_expr(adbin, adrelid), col_description(attrelid, attnum))
@@ -27,7 +29,7 @@ fn catalog(session: &mut Session) -> Vec<String> {
              union all select concat_ws(' ', 'dumped', unnest(extconfig)::regclass, unnest(extcondition)) from pg_extension where extname = 'signup_gate'
              union all select concat_ws(' ', 'version', extversion) from pg_extension where extname = 'signup_gate'
              union all select concat_ws(' ', evtname, evtevent, evtowner::regrole, evtfoid::regproc, evtenabled, evttags) from pg_event_trigger
-             union all select concat_ws(' ', 'at first', pg_describe_object(classoid, objoid, objsubid), initprivs) from pg_init_privs
+             union all select concat_ws(' ', 'at first', pg_describe_object(classoid, objoid, objsubid), {initprivs}) from pg_init_privs
                  where (pg_identify_object(classoid, objoid, objsubid)).identity like 'gate%'
              union all select definition::text from gate_internal.setting_definitions as definition
          ) described order by 1"

@@ -7,16 +7,17 @@ use serde_json::json;
 use super::json;
 use crate::json::Document;
 use crate::pg::judge;
-use crate::pg::life_cycle::signing_up;
+use crate::pg::life_cycle::{reviewing, signing_up};
 use crate::pg::report::OrRaise;
 use crate::pg::store::{housekeeping, replies, settings};
 use crate::pg::sys::backend;
 use crate::policy::explain;
-use crate::signup::Event;
+use crate::problem::Result;
+use crate::signup::{AuthMethod, Event};
 use crate::token::webhook;
 
-fn evaluate(event: Option<&[u8]>) -> Document {
-    let ruling = signing_up::hook(Event::from_hook(json(event)));
+fn evaluate(event: Result<Event<'_>>) -> Document {
+    let ruling = signing_up::hook(event);
     ruling
         .error()
         .map_or_else(Document::default, |error| Document::new([("error", error)]).or_raise())
@@ -24,12 +25,21 @@ fn evaluate(event: Option<&[u8]>) -> Document {
 
 #[pg_extern(sql = false)]
 fn hook_evaluate_signup(event: Option<&[u8]>) -> Vec<u8> {
-    evaluate(event).into_jsonb()
+    evaluate(Event::from_hook(json(event))).into_jsonb()
 }
 
 #[pg_extern(sql = false)]
 fn evaluate_once(fingerprint: &[u8], event: &[u8]) -> Vec<u8> {
-    let answer = || evaluate(Some(event));
+    let event = json(Some(event));
+    // Supabase Auth asks only once it has found no account with the email, apart from single sign-on.
+    let is_supabases =
+        event.as_object().is_some_and(|event| event.nested("metadata").text("name").is_some());
+    let answer = || {
+        evaluate(Event::from_hook(event).map(|event| Event {
+            is_email_free: is_supabases && event.attempt.auth_method != AuthMethod::Sso,
+            ..event
+        }))
+    };
     if backend::can_write() { replies::answer_once(fingerprint, answer) } else { answer() }
         .into_jsonb()
 }
@@ -51,6 +61,7 @@ fn explain_attempt(attempt: Option<&[u8]>) -> SetOfIterator<'static, String> {
 
 #[pg_extern(sql = false)]
 fn purge() -> i64 {
+    reviewing::clear_ended_bans();
     housekeeping::purge(backend::now(), settings::current().retention_seconds)
 }
 

@@ -7,12 +7,12 @@ use super::{json, user_id, uuid};
 use crate::former;
 use crate::json::{Document, Json, Object, Part};
 use crate::pg::life_cycle::{changing, erasing, registering, signing_up};
-use crate::pg::report::{OrRaise, raise};
+use crate::pg::report::{OrRaise, raise, required};
 use crate::pg::store::{holds, settings, users};
 use crate::pg::sys::backend;
 use crate::policy::{Outcome, Ruling};
 use crate::problem::{Problem, Result};
-use crate::signup::{email, phone};
+use crate::signup::{self, email, phone};
 use crate::user::admission::{Arrival, Keys, digest};
 use crate::user::{Change, Contacts, User};
 
@@ -131,6 +131,21 @@ fn change_email(id: Option<pgrx::Uuid>, email: Option<&str>, signals: Option<&[u
 #[pg_extern(sql = false)]
 fn verify_email(id: Option<pgrx::Uuid>, email: Option<&str>) {
     change(id, |user| user.verify_email(email));
+}
+
+#[pg_extern(sql = false)]
+fn link_identity(id: Option<pgrx::Uuid>, provider: Option<&str>, subject: Option<&str>) {
+    let Some(subject) =
+        signup::subject(required(provider, "provider"), required(subject, "subject"))
+    else {
+        raise(
+            Problem::invalid("an identity is an outside provider and its id for the person, under 512 bytes together")
+                .hint("For example: 'github', '583231'. An email or phone needs no link."),
+        );
+    };
+    changing::link(user_id(id), vec![subject], false)
+        .ok_or_else(|| users::unknown(id.map(uuid)))
+        .or_raise();
 }
 
 #[pg_extern(sql = false)]

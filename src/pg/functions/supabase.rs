@@ -7,10 +7,10 @@ use pgrx::prelude::*;
 use super::{json, with_standing};
 use crate::json::EMPTY_OBJECT;
 use crate::pg::report::OrRaise;
-use crate::pg::store::replies;
-use crate::pg::supabase::{self, adopting, following};
+use crate::pg::store::{auth_tables, replies};
+use crate::pg::supabase::{adopting, following};
 use crate::pg::sys::{role, trigger_rows};
-use crate::supabase::{Account, TokenRequest, refusal};
+use crate::supabase::{Account, TokenRequest, Witness, refusal};
 use crate::time::Time;
 
 /// It is no definer, as changing roles costs more than the look that most updates need.
@@ -22,9 +22,20 @@ fn follow_supabase_user<'a>(
         [Some(before), Some(after)] if !before.differs_in(after, Account::FOLLOWED) => {}
         [None, None] => role::as_owner(following::erase_everyone),
         rows => role::as_owner(|| {
-            let [before, after] = rows.map(|row| row.and_then(supabase::account));
+            let [before, after] = rows.map(|row| row.and_then(auth_tables::account));
             following::row_changed(before.as_ref(), after.as_ref());
         }),
+    }
+    Ok(None)
+}
+
+#[pg_trigger(sql = false)]
+fn follow_supabase_identity<'a>(
+    trigger: &'a PgTrigger<'a>,
+) -> Result<Option<PgHeapTuple<'a, AllocatedByPostgres>>, Infallible> {
+    let [before, after] = trigger_rows(trigger);
+    if let Some((user_id, subject)) = after.or(before).and_then(auth_tables::identity) {
+        role::as_owner(|| following::identity_seen(user_id, subject, after.is_some()));
     }
     Ok(None)
 }
@@ -37,7 +48,7 @@ fn adopt_supabase_users() -> bool {
 #[pg_extern(sql = false)]
 fn hook_custom_access_token(event: Option<&[u8]>) -> Vec<u8> {
     let reply = TokenRequest::read(json(event)).and_then(|request| {
-        let user = following::seen(&request.account, request.ip, None);
+        let user = following::seen(&request.account, Witness::Hook(request.ip));
         let user = user.ok_or("Invalid token request: the user is deleted.")?;
         Ok(with_standing(&user, |standing| request.reply(&standing)))
     });
@@ -52,7 +63,8 @@ fn follow_event(event: Option<&[u8]>, is_report: bool) -> Vec<u8> {
     };
     let sent_at = metadata.text("time").and_then(Time::parse).filter(|_| is_report);
     let account = Account::read(id, user);
-    let follow = || drop(following::seen(&account, metadata.text("ip_address"), sent_at));
+    let witness = sent_at.map_or(Witness::Hook(metadata.text("ip_address")), Witness::Report);
+    let follow = || drop(following::seen(&account, witness));
     if is_report {
         replies::unless_reported_deleted(id, account.is_deleted, follow);
     } else {

@@ -1,13 +1,17 @@
 //! Reading users, and an admin's review of them.
 
+use pgrx::datum::TimestampWithTimeZone;
 use pgrx::pg_extern;
 
 use super::{pg_uuid, user_id, uuid, with_standing};
 use crate::pg::life_cycle::reviewing;
-use crate::pg::report::{OrRaise, required};
+use crate::pg::report::{OrRaise, raise, required};
 use crate::pg::store::users;
+use crate::pg::supabase::following;
 use crate::pg::sys::backend;
+use crate::problem::Problem;
 use crate::signup::{mailbox, phone};
+use crate::time::Time;
 use crate::token::Subject;
 use crate::user::{self, Contacts, Visibility};
 
@@ -65,12 +69,30 @@ fn restrict_user(id: Option<pgrx::Uuid>, public: Option<&str>, internal: Option<
 
 #[pg_extern(sql = false)]
 fn approve_user(id: Option<pgrx::Uuid>) {
-    reviewing::approve(user_id(id));
+    reviewing::review("approve", user_id(id), |user, _| user.approved());
 }
 
 #[pg_extern(sql = false)]
-fn ban_user(id: Option<pgrx::Uuid>, public: Option<&str>, internal: Option<&str>) {
-    reviewing::ban(user_id(id), public, internal);
+fn ban_user(
+    id: Option<pgrx::Uuid>,
+    public: Option<&str>,
+    internal: Option<&str>,
+    until: Option<TimestampWithTimeZone>,
+) {
+    let until = until.map_or(Time::LATEST, |until| Time(until.into()));
+    if until <= backend::now() {
+        raise(
+            Problem::invalid("until is in the past")
+                .hint("Leave it out for a ban that does not end."),
+        );
+    }
+    following::learn_identities(user_id(id));
+    reviewing::ban(user_id(id), public, internal, until);
+}
+
+#[pg_extern(sql = false)]
+fn unban_user(id: Option<pgrx::Uuid>) -> bool {
+    reviewing::unban_user(uuid(required(id, "id")))
 }
 
 #[pg_extern(sql = false)]

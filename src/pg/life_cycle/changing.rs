@@ -2,18 +2,17 @@
 
 use uuid::Uuid;
 
-use super::refuse_taken_email;
-use crate::json::Document;
+use super::{addresses, asking, banning};
 use crate::pg::facts::Person;
 use crate::pg::judge::{self, Judgement};
 use crate::pg::report::OrRaise;
 use crate::pg::store::invite_uses::{self, Owner};
-use crate::pg::store::{bans, revising, users};
+use crate::pg::store::{audit, bans, revising, users};
 use crate::pg::sys::backend;
-use crate::policy::{Outcome, Ruling};
+use crate::policy::{Decision, Outcome, Ruling};
 use crate::problem::Result;
-use crate::signup::Event;
-use crate::user::{Change, Occasion, Question, User};
+use crate::user::invitation::Pass;
+use crate::user::{Change, Contact, Question, User, Verdict};
 
 pub struct Changed {
     pub before: User,
@@ -26,60 +25,72 @@ pub struct Changed {
 pub fn change(id: Uuid, plan: impl FnOnce(&User) -> Result<Change>) -> Option<Changed> {
     let before = users::lock(id)?;
     let change = plan(&before).or_raise();
-    let judgement =
-        change.question.as_ref().and_then(|asked| judge::settled(|| ask(asked, &before)));
-    let signup = judgement.as_ref().zip(change.question.as_ref()).and_then(|(judgement, asked)| {
-        if asked.occasion.is_counted(judgement.ruling.outcome) {
-            revising::uncount(id);
+    let takes_email = change.wanted.contacts.email != before.contacts.email || before.is_anonymous;
+    let displaced =
+        takes_email.then(|| addresses::displaced_by(&change.wanted.contacts, id)).flatten();
+    let identities = || change.proven.iter().filter(|own| own.is_identity()).cloned();
+    let (verdict, judgement) = match &change.question {
+        _ if bans::end_of(identities).is_some() => (Verdict::of(Decision::ban().ruling()), None),
+        Some(question) => judge(question, &before, displaced.as_ref()),
+        None => (Verdict::of(Ruling::plain(Outcome::Allow)), None),
+    };
+    let (ruling, action, is_request) = (verdict.ruling.clone(), change.action, change.is_request());
+    let after = change.outcome(&before, verdict, backend::now()).map(|user| {
+        let (user, covered) =
+            if ruling.is_ban && !is_request { banning::caught(user) } else { (user, Vec::new()) };
+        if takes_email {
+            addresses::take(&user, displaced);
         }
-        invite_uses::take(judgement.pass, Owner::User(id));
-        let recorded = judgement.record(event(&asked.attempt, id), true)?;
-        Some(recorded.signup().converted_at(backend::transaction_start()).or_raise())
+        store(&before, &user, covered, action);
+        user
     });
-    let ruling = judgement.as_ref().map_or(Ruling::plain(Outcome::Allow), |j| j.ruling.clone());
-    let after = change.outcome(&before, &ruling, signup, backend::now());
-    if let Some(user) = &after {
-        if user.contacts.email != before.contacts.email || before.is_anonymous {
-            refuse_taken_email(user);
-        }
-        users::update(&before, user);
-        if ruling.is_ban && user.banned_at.is_some() {
-            join_bans(user);
-        }
-        if before.banned_at.and(user.banned_at).is_some() {
-            let earlier = before.own_contacts();
-            bans::add(id, user.own_contacts().into_keys().filter(|own| !earlier.contains_key(own)));
-        }
-    }
     judgement.inspect(|judgement| judgement.tidy_up());
     Some(Changed { before, after, ruling })
 }
 
-/// Ties a user to the bans that caught them, so that lifting those frees them too.
-pub(super) fn join_bans(user: &User) {
-    bans::add(user.id, user.contacts.each().filter(|contact| bans::cover(|| [contact.clone()])));
-}
-
-fn event(attempt: &Document, id: Uuid) -> Result<Event<'_>> {
-    Event::from_arguments(attempt.json(), Some(id))
-}
-
-/// `None` if the rules object, but not to what is new.
-fn ask(question: &Question, user: &User) -> Option<Judgement> {
-    let (person, mut excused) =
-        (Person { user: Some(user), invitation: question.invitation }, Vec::new());
-    loop {
-        let decide =
-            |attempt, occasion| judge::decide(&event(attempt, user.id), occasion, person, &excused);
-        let judgement = decide(&question.attempt, question.occasion);
-        let is_excused = judgement.ruling.outcome != Outcome::Allow
-            && question.without_news.as_ref().is_some_and(|attempt| {
-                decide(attempt, Occasion::Request).ruling.has_same_cause_as(&judgement.ruling)
-            });
-        if !is_excused {
-            return Some(judgement);
-        }
-        // A later rule may object to what is new.
-        excused.push(judgement.ruling.rule_id?);
+fn judge(
+    question: &Question,
+    user: &User,
+    displaced: Option<&User>,
+) -> (Verdict, Option<Judgement>) {
+    let person = Person {
+        user: Some(user),
+        invitation: question.invitation,
+        displaces: displaced.map(|other| other.id),
+    };
+    let (judgement, excuses_rejection) = judge::settled(|| asking::ask(question, user, person));
+    if question.occasion.is_counted(judgement.ruling.outcome) {
+        revising::uncount(user.id);
     }
+    invite_uses::take(judgement.pass, Owner::User(user.id));
+    let recorded = judgement.record(asking::event(&question.attempt, user), true);
+    let verdict = Verdict {
+        ruling: judgement.ruling.clone(),
+        record: recorded.map(|recorded| {
+            recorded.signup().converted_at(backend::transaction_start()).or_raise()
+        }),
+        rests_on_invite: judgement.pass != Pass::None,
+        excuses_rejection,
+    };
+    (verdict, Some(judgement))
+}
+
+fn store(before: &User, after: &User, covered: Vec<Contact>, action: Option<&str>) {
+    users::update(before, after);
+    banning::follow(before, after, covered);
+    // Nothing else lifts a restriction unasked.
+    let is_invited = before.restriction.is_some() && after.restriction.is_none();
+    if let Some(action) =
+        action.or(is_invited.then_some("redeem invite")).filter(|_| before != after)
+    {
+        audit::change(action, before, after);
+    }
+}
+
+/// Records providers' ids. One that a ban covers is refused, or else bans them.
+pub fn link(id: Uuid, subjects: Vec<String>, can_be_refused: bool) -> Option<Changed> {
+    change(id, |user| {
+        let change = Change { can_be_refused, ..Change::unjudged(user.clone()) };
+        Ok(change.proving(user, subjects.into_iter().map(Contact::Identity)))
+    })
 }

@@ -1,10 +1,9 @@
 //! Records a user whom the auth server has made, with what the hook decided for them.
 
-use super::changing;
 use super::claiming::{self, Traces};
-use crate::pg::store::{bans, holds, rules, tombstones, users};
+use super::{banning, changing};
+use crate::pg::store::{holds, rules, tombstones, users};
 use crate::pg::sys::backend;
-use crate::policy::Decision;
 use crate::signup::mailbox;
 use crate::time::Time;
 use crate::user::admission::{Arrival, Claim, MAKING_SECONDS};
@@ -39,17 +38,13 @@ fn add(arrival: &Arrival) -> Option<Adopted> {
         holds::lock(hold).then_some(())?;
     }
     let row = traces.row(claim);
-    let mut user = arrival.registered(claim, row.as_ref(), now);
-    let is_banned = bans::cover(|| user.contacts.each());
-    if is_banned {
-        user = user.ruled(&Decision::ban().ruling(), now);
-    }
+    let new = arrival.registered(claim, row.as_ref(), now);
+    let (user, covered) = banning::caught(new.clone());
     users::insert(&user).then_some(())?;
-    if is_banned {
-        changing::join_bans(&user);
-    }
     let tombstone = tombstones::take(user.id);
-    tombstone.inspect(|tombstone| users::update(&user, &user.clone().returned(*tombstone)));
+    let returned = tombstone.map(|tombstone| user.clone().returned(tombstone));
+    returned.iter().for_each(|returned| users::update(&user, returned));
+    banning::follow(&new, returned.as_ref().unwrap_or(&user), covered);
     Some(Adopted {
         judged_at: claim
             .hold()
@@ -80,7 +75,7 @@ pub fn register(arrival: &Arrival) {
     let (user, adopted) = (&arrival.user, adopt(arrival));
     let is_late = adopted.judged_at.is_some_and(|at| at.plus(MAKING_SECONDS) < backend::now());
     let has_alias =
-        |address| users::has_alias(&mailbox::canonical(address), Some(user.id), Time::LATEST);
+        |address| users::has_alias(&mailbox::canonical(address), |other| other.id != user.id);
     let occasion = if adopted.was_deleted && adopted.judged_at.is_none() {
         Occasion::Return
     } else if adopted.has_lapsed

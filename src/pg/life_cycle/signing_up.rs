@@ -2,10 +2,11 @@
 
 use uuid::Uuid;
 
-use super::{email_is_taken, refuse_taken_email};
+use super::addresses;
 use crate::json::Document;
 use crate::pg::facts::Person;
 use crate::pg::judge::{self, Judgement, Recorded};
+use crate::pg::report::OrRaise;
 use crate::pg::store::invite_uses::{self, Owner};
 use crate::pg::store::{holds, log, users};
 use crate::pg::sys::{Table, backend};
@@ -18,8 +19,12 @@ use crate::user::{Contacts, Occasion, User};
 
 pub fn sign_up(id: Uuid, arguments: &Document, email_verified: bool) -> Ruling {
     let event = Event::from_arguments(arguments.json(), Some(id));
+    let contacts = |event: &Event<'_>| Contacts::of(&event.attempt, email_verified).owned();
+    let displaced =
+        event.as_ref().ok().and_then(|event| addresses::displaced_by(&contacts(event), id));
+    let person = Person { displaces: displaced.as_ref().map(|user| user.id), ..Person::default() };
     let judgement = judge::settled(|| {
-        let judgement = judge::decide(&event, Occasion::Signup, Person::default(), &[]);
+        let judgement = judge::decide(&event, Occasion::Signup, person, &[]);
         if judgement.ruling.outcome != Outcome::Reject {
             users::lock_for_writing();
         }
@@ -27,15 +32,15 @@ pub fn sign_up(id: Uuid, arguments: &Document, email_verified: bool) -> Ruling {
     });
     let is_admitted = judgement.ruling.outcome != Outcome::Reject;
     if let Some(recorded) = judgement.record(event, is_admitted).filter(|_| is_admitted) {
-        let (attempt, now) = (&recorded.event.attempt, backend::now());
-        let contacts = Contacts::of(attempt, email_verified).owned();
-        let user = User::new(id, contacts, attempt.auth_method == AuthMethod::Anonymous, now);
+        let (event, now) = (&recorded.event, backend::now());
+        let user =
+            User::new(id, contacts(event), event.attempt.auth_method == AuthMethod::Anonymous, now);
         let user = User { signup: recorded.signup(), ..user }.ruled(&judgement.ruling, now);
         // Even if it has been let go since, as no use was taken.
         if matches!(judgement.pass, Pass::Moot { .. }) {
-            email_is_taken();
+            addresses::is_taken();
         }
-        refuse_taken_email(&user);
+        addresses::take(&user, displaced);
         users::insert(&user);
         invite_uses::take(judgement.pass, Owner::User(id));
     }
@@ -57,20 +62,20 @@ pub fn hook(event: Result<Event<'_>>) -> Ruling {
 }
 
 /// A restriction is always held, and so is an invitation. So is an allowed attempt that makes its
-/// aliases duplicates, or that must come before an earlier hold.
+/// aliases duplicates, has identities for its user, or must come before an earlier hold.
 fn plan_hold(event: &Event<'_>, judgement: &Judgement) -> Option<(Hold, Vec<Hold>)> {
     let (configuration, outcome) = (&judgement.configuration, judgement.ruling.outcome);
-    let has_aliases = configuration.policy.finds_duplicates && !event.attempt.email.is_empty();
+    let matters = configuration.policy.finds_duplicates && !event.attempt.email.is_empty()
+        || !event.identities.is_empty();
     match outcome {
         Outcome::Restrict => log::require_recordable(),
-        Outcome::Allow if (has_aliases || configuration.may_have_holds) && backend::can_write() => {
-        }
+        Outcome::Allow if (matters || configuration.may_have_holds) && backend::can_write() => {}
         _ => return None,
     }
     let hold =
         Hold::new(event, judgement.ruling.clone(), judgement.pass.invitation(), backend::now());
     let earlier = holds::by(hold.event_user_id, &hold.keys);
-    let is_needed = outcome == Outcome::Restrict || hold.invitation.is_some() || has_aliases;
+    let is_needed = outcome == Outcome::Restrict || hold.invitation.is_some() || matters;
     (is_needed || !earlier.is_empty()).then(|| {
         Table::HOLDS.lock_for_writing();
         (hold, earlier)
@@ -88,8 +93,6 @@ fn keep(recorded: &Recorded<'_>, hold: Hold, earlier: &[Hold], pass: Pass) {
         invite_uses::give_back(&ids);
     }
     invite_uses::take(pass, Owner::Attempt(id, recorded.event.contact().as_deref()));
-    holds::add(
-        &Hold { id, decided_at, signup: recorded.signup(), ..hold },
-        &recorded.event.attempt.email,
-    );
+    let signup = recorded.signup().with_identities(&recorded.event.identities).or_raise();
+    holds::add(&Hold { id, decided_at, signup, ..hold }, &recorded.event.attempt.email);
 }

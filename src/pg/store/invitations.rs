@@ -6,7 +6,7 @@ use super::hash_keys;
 use crate::pg::sys::{Row, Table, is, spi, values};
 use crate::signup::mailbox;
 use crate::time::Time;
-use crate::user::invitation::{Invitation, hash_of};
+use crate::user::invitation::{Invitation, hashes_of_typed};
 
 const INVITES: Table = Table::INVITES;
 
@@ -29,7 +29,9 @@ pub fn by_id(id: i64) -> Option<Invitation> {
 }
 
 pub fn by_code(code: &str) -> Option<Invitation> {
-    INVITES.index(c"invites_code_hash_key").find([is(c"code_hash", &*hash_of(code)?)], read)
+    hashes_of_typed(code).find_map(|hash| {
+        INVITES.index(c"invites_code_hash_key").find([is(c"code_hash", &*hash)], read)
+    })
 }
 
 fn mailbox_text(email: &str) -> String {
@@ -50,6 +52,10 @@ pub fn erase(user_id: Uuid, contacts: &[String]) {
     if are_none() {
         return;
     }
+    spi::execute(
+        "update only gate_internal.invites set created_by = null where created_by = $1",
+        values![user_id],
+    );
     let mailboxes = mailboxes_to_look_for(
         contacts.iter().map(String::as_str).filter(|text| text.contains('@')),
     );

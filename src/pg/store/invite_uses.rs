@@ -52,7 +52,7 @@ pub fn pass(
     invitation: &Invitation,
     email: &str,
     contact: Option<&str>,
-    is_user: bool,
+    has_the_email: bool,
     takes_turn: bool,
 ) -> Pass {
     let id = invitation.id;
@@ -61,7 +61,7 @@ pub fn pass(
     {
         return Pass::None;
     }
-    let holder = users::holder_of(email, None).filter(|_| !is_user);
+    let holder = users::holder_of(email, None).filter(|_| !has_the_email);
     if holder.is_some_and(|holder| invitations_of(holder).iter().any(|own| own.id == id)) {
         return Pass::Moot { invitation: id };
     }

@@ -2,6 +2,7 @@
 
 pub mod attempts;
 pub mod audit;
+pub mod auth_tables;
 pub mod bans;
 pub mod counts;
 mod hash_keys;

@@ -36,6 +36,10 @@ pub fn answer_once(fingerprint: &[u8], answer: impl FnOnce() -> Document) -> Doc
     })
 }
 
+pub fn is_reported_deleted(user_id: Uuid) -> bool {
+    Table::REPLIES.index(c"webhook_replies_pkey").has([is(c"fingerprint", &user_id.as_bytes()[..])])
+}
+
 /// Reports come in any order, and one from before a deletion must not bring the user back.
 pub fn unless_reported_deleted(user_id: Uuid, is_deletion: bool, follow: impl FnOnce()) {
     if is_deletion {

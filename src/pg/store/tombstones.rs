@@ -12,21 +12,34 @@ pub fn take(id: Uuid) -> Option<Tombstone> {
         id,
         restricted_at: row.optional(c"restricted_at"),
         banned_at: row.optional(c"banned_at"),
+        banned_until: row.optional(c"banned_until"),
         tokens_revoked_at: row.optional(c"tokens_revoked_at"),
+        was_unverified: row.optional(c"was_unverified") == Some(true),
     });
     taken.pop()
 }
 
-pub fn add(Tombstone { id, restricted_at, banned_at, tokens_revoked_at }: Tombstone) {
+pub fn add(left: Tombstone) {
     spi::execute(
-        "insert into gate_internal.deleted_users values ($1, $2, $3, $4)",
-        values![id, restricted_at, banned_at, tokens_revoked_at],
+        "insert into gate_internal.deleted_users values ($1, $2, $3, $4, $5, $6)",
+        values![
+            left.id,
+            left.restricted_at,
+            left.banned_at,
+            left.tokens_revoked_at,
+            left.banned_until,
+            left.was_unverified
+        ],
     );
 }
 
-pub fn unban(id: Uuid) {
-    spi::execute(
-        "update only gate_internal.deleted_users set banned_at = null where id = $1",
-        values![id],
-    );
+/// Returns whether they had a ban that had not ended.
+pub fn unban(id: Uuid) -> bool {
+    Table::DELETED_USERS.lock_for_writing();
+    let sql =
+        "update only gate_internal.deleted_users as gone set banned_at = null, banned_until = null
+               from only gate_internal.deleted_users as before
+               where gone.id = $1 and before.id = $1 and gone.banned_at is not null
+               returning (before.banned_until <= clock_timestamp()) is not true as was_in_force";
+    spi::rows(sql, values![id], |row| row.get(c"was_in_force")).contains(&true)
 }

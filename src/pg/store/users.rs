@@ -2,14 +2,13 @@
 
 use uuid::Uuid;
 
-use super::require_writable;
+use super::{bans, require_writable};
 use crate::json::Document;
 use crate::pg::report::damaged;
-use crate::pg::sys::{Column, Index, Row, Table, Value, columns, is, spi, values};
+use crate::pg::sys::{Column, Index, Row, Table, Value, backend, columns, is, spi, values};
 use crate::problem::{Code, Problem};
 use crate::signup::Record;
-use crate::time::Time;
-use crate::user::{Contacts, Restriction, User};
+use crate::user::{Contacts, Restriction, Term, User};
 
 const USERS: Table = Table::USERS;
 
@@ -30,25 +29,32 @@ fn read(row: Row<'_>) -> User {
             owns_email: row.get(c"owns_email"),
         },
         history: row.optional(c"own_contacts").map(Document::copy_of),
+        has_dropped_email: row.optional(c"has_dropped_email") == Some(true),
         is_anonymous: row.get(c"is_anonymous"),
         created_at: row.get(c"created_at"),
         signup: Record(Document::copy_of(row.get(c"signup"))),
         restriction: row.optional(c"restricted_at").map(|since| Restriction {
             since,
             is_by_default: row.optional(c"restricted_by_default") == Some(true),
+            is_by_refusal: row.optional(c"restricted_by_refusal") == Some(true),
             rule_name: row.optional(c"rule_name"),
             public_message: row.optional(c"public_message"),
             internal_message: row.optional(c"internal_message"),
         }),
         banned_at: row.optional(c"banned_at"),
+        term: row.optional(c"banned_until").map(|until| Term {
+            until,
+            public_message: row.optional(c"ban_public_message"),
+            internal_message: row.optional(c"ban_internal_message"),
+        }),
         suspended_until: row.optional(c"suspended_until"),
         tokens_revoked_at: row.optional(c"tokens_revoked_at"),
         reported_at: row.optional(c"reported_at"),
     }
 }
 
-fn columns(user: &User) -> [Column<'_>; 18] {
-    let held = user.restriction.as_ref();
+fn columns(user: &User) -> [Column<'_>; 23] {
+    let (held, term) = (user.restriction.as_ref(), user.term.as_ref());
     columns![
         c"id": user.id,
         c"email": &user.contacts.email,
@@ -65,6 +71,11 @@ fn columns(user: &User) -> [Column<'_>; 18] {
         c"internal_message": held.and_then(|held| held.internal_message.as_deref()),
         c"restricted_by_default": held.map(|held| held.is_by_default),
         c"banned_at": user.banned_at,
+        c"banned_until": term.map(|term| term.until),
+        c"ban_public_message": term.and_then(|term| term.public_message.as_deref()),
+        c"ban_internal_message": term.and_then(|term| term.internal_message.as_deref()),
+        c"restricted_by_refusal": held.and_then(|held| held.is_by_refusal.then_some(true)),
+        c"has_dropped_email": user.has_dropped_email.then_some(true),
         c"suspended_until": user.suspended_until,
         c"tokens_revoked_at": user.tokens_revoked_at,
         c"reported_at": user.reported_at,
@@ -76,22 +87,25 @@ fn by_id() -> Index {
 }
 
 pub fn find(id: Uuid) -> Option<User> {
-    by_id().find([is(c"id", id)], |row| Some(read(row)))
+    by_id().find([is(c"id", id)], |row| Some(read(row).at(backend::now())))
 }
 
 pub fn exists(id: Uuid) -> bool {
     by_id().has([is(c"id", id)])
 }
 
-/// Whether a user other than `own` has that canonical email, and was created before that time.
-pub fn has_alias(canonical_email: &str, own: Option<Uuid>, before: Time) -> bool {
-    let is_it = |row: Row<'_>| {
-        (Some(row.get(c"id")) != own && row.get::<Time>(c"created_at") < before).then_some(())
+/// Whether a user with that canonical email passes the test, which may read other tables.
+pub fn has_alias(canonical_email: &str, counts: impl Fn(&User) -> bool) -> bool {
+    const MOST: usize = 1000;
+    let first = |most| {
+        USERS.index(c"users_by_canonical_email").first(
+            most,
+            [is(c"canonical_email", canonical_email)],
+            read,
+        )
     };
-    USERS
-        .index(c"users_by_canonical_email")
-        .find([is(c"canonical_email", canonical_email)], is_it)
-        .is_some()
+    let few = first(2);
+    few.iter().any(&counts) || few.len() == 2 && first(MOST).iter().any(counts)
 }
 
 /// A user other than `own` who has that very address.
@@ -106,11 +120,22 @@ pub fn lock_for_writing() {
     USERS.lock_for_writing();
 }
 
-/// Nobody else can change them until this transaction ends. It is the first lock of any change.
+/// Nobody else can change them until this transaction ends. It is the first lock of any change, and
+/// clears away a ban that has ended.
 pub fn lock(id: Uuid) -> Option<User> {
     lock_for_writing();
-    spi::rows("select * from only gate.users where id = $1 for no key update", values![id], read)
-        .pop()
+    let stored = spi::rows(
+        "select * from only gate.users where id = $1 for no key update",
+        values![id],
+        read,
+    )
+    .pop()?;
+    let user = stored.clone().at(backend::now());
+    if user.banned_at != stored.banned_at {
+        update(&stored, &user);
+        bans::lift_all_of(id);
+    }
+    Some(user)
 }
 
 /// A restriction that a trigger or rule swallowed would leave its user free.

@@ -9,10 +9,10 @@ use std::time::Duration;
 use foldhash::HashMap;
 use uuid::Uuid;
 
-use super::auth_tables;
+use super::following;
 use crate::pg::life_cycle::{changing, erasing, registering};
 use crate::pg::report::{OrRaise, raise};
-use crate::pg::store::users;
+use crate::pg::store::{auth_tables, users};
 use crate::pg::sys::subtransaction::{self, Failure};
 use crate::pg::sys::{ForeignTable, Row, backend};
 use crate::problem::{Code, Problem};
@@ -24,7 +24,7 @@ const LOCK_WAIT: &CStr = c"100ms";
 const PAUSE: Duration = Duration::from_millis(400);
 const LOCK_TRIES: u32 = 60;
 
-/// Returns whether the triggers are missing. If so, the table is locked for adding them.
+/// Returns whether the triggers are missing. If so, the tables are locked for adding them.
 pub fn adopt_everyone() -> bool {
     let Some(table) = auth_tables::users() else {
         raise(
@@ -33,17 +33,21 @@ pub fn adopt_everyone() -> bool {
         );
     };
     let seen = catch_up(&table, Versions::default());
-    let needs_triggers = !auth_tables::has_triggers(&table);
+    let identities = auth_tables::identities();
+    let needs_triggers = !auth_tables::has_triggers(&table)
+        || identities.as_ref().is_some_and(|table| !table.has_trigger(c"signup_gate"));
     if needs_triggers {
-        lock(&table);
+        lock(|| {
+            [&table].into_iter().chain(&identities).for_each(ForeignTable::lock_against_writers)
+        });
     }
     catch_up(&table, seen);
     needs_triggers
 }
 
-fn lock(table: &ForeignTable) {
+fn lock(tables: impl Fn()) {
     for _ in 0..LOCK_TRIES {
-        match subtransaction::attempt(LOCK_WAIT, || table.lock_against_writers()) {
+        match subtransaction::attempt(LOCK_WAIT, &tables) {
             Ok(()) => return,
             Err(Failure::Busy | Failure::Refused(_)) => std::thread::sleep(PAUSE),
         }
@@ -82,11 +86,14 @@ fn adopt(table: &ForeignTable, id: Uuid, row: Row<'_>) {
         None if account.is_deleted => {}
         Some(_) if account.is_deleted => drop(erasing::erase(account.id, false)),
         None => drop(registering::adopt(&account.arrival(false, backend::now()).or_raise())),
-        Some(user) if account.adopted(&user) == user => {}
+        Some(user) if !account.adoption(&user).differs_from(&user) => {}
         // Read again, as a trigger may be following them already.
         Some(_) => drop(changing::change(account.id, |user| {
             let latest = auth_tables::find(table, account.id).unwrap_or(account);
-            Ok(Change::unjudged(latest.adopted(user)))
+            Ok(Change { can_be_refused: false, ..latest.adoption(user) })
         })),
+    }
+    if users::find(id).is_some_and(|user| user.banned_at.is_some()) {
+        following::learn_identities(id);
     }
 }

@@ -1,14 +1,14 @@
 //! What is done when a trigger or a hook shows an account.
 
-use super::auth_tables;
+use uuid::Uuid;
+
 use crate::pg::life_cycle::{changing, erasing, registering};
 use crate::pg::report::{OrRaise, damaged, raise};
-use crate::pg::store::{settings, users};
+use crate::pg::store::{auth_tables, replies, settings, users};
 use crate::pg::sys::{backend, errors, role};
 use crate::policy::Ruling;
 use crate::problem::{Problem, Result};
 use crate::supabase::{Account, Circumstances, Witness};
-use crate::time::Time;
 use crate::user::{Change, User};
 
 fn change_to(user: &User, account: &Account<'_>, witness: Witness<'_>) -> Result<Change> {
@@ -24,7 +24,7 @@ fn change_to(user: &User, account: &Account<'_>, witness: Witness<'_>) -> Result
 /// Most sightings change nothing, and then nothing is locked or written.
 fn needs_change(user: &User, change: Result<Change>) -> bool {
     let change = change.or_raise();
-    change.question.is_some() || change.wanted != *user && backend::can_write()
+    change.question.is_some() || change.differs_from(user) && backend::can_write()
 }
 
 fn register(account: &Account<'_>, is_fresh: bool) {
@@ -64,6 +64,26 @@ pub fn row_changed(before: Option<&Account<'_>>, after: Option<&Account<'_>>) {
     }
 }
 
+/// From a trigger on `auth.identities`. A banned one is refused; one that goes stays in their history.
+pub fn identity_seen(user_id: Uuid, subject: String, is_new: bool) {
+    if role::is_restoring() {
+        return;
+    }
+    if let Some(refused) =
+        changing::link(user_id, vec![subject], true).filter(|c| is_new && c.after.is_none())
+    {
+        reject(&refused.ruling);
+    }
+}
+
+/// For a ban, as they may have linked some before Supabase was attached.
+pub fn learn_identities(user_id: Uuid) {
+    let subjects = auth_tables::identities_of(user_id);
+    if !subjects.is_empty() {
+        changing::link(user_id, subjects, false);
+    }
+}
+
 pub fn erase_everyone() {
     if let Some(table) = auth_tables::users() {
         table.each(|row| {
@@ -75,29 +95,22 @@ pub fn erase_everyone() {
     }
 }
 
-/// From a hook's event, after the fact. `sent_at` orders the reports of a hosted database.
-/// Returns the user, unless the account is deleted.
-pub fn seen(told: &Account<'_>, ip: Option<&str>, sent_at: Option<Time>) -> Option<User> {
-    let plan_for = |user: &User, account: &Account<'_>| {
-        if sent_at.is_some() && sent_at <= user.reported_at {
-            return Ok(Change::unjudged(user.clone()));
-        }
-        let mut change = change_to(user, account, Witness::Hook(ip))?;
-        change.wanted.reported_at = sent_at.or(user.reported_at);
-        Ok(change)
-    };
+/// From a hook's event or a report, after the fact. Returns the user, unless the account is deleted.
+pub fn seen(told: &Account<'_>, witness: Witness<'_>) -> Option<User> {
+    let plan_for = |user: &User, account: &Account<'_>| change_to(user, account, witness);
     let known = users::find(told.id);
     let is_unchanged = |user: &User| {
-        sent_at.is_none() && told.repeats(user) || !needs_change(user, plan_for(user, told))
+        matches!(witness, Witness::Hook(_)) && told.repeats(user)
+            || !needs_change(user, plan_for(user, told))
     };
     if !told.is_deleted && known.as_ref().is_some_and(is_unchanged) {
         return known;
     }
     // An event may be out of date. Where the row is at hand, that is followed instead.
-    let table = auth_tables::users().filter(auth_tables::has_triggers);
+    let table = auth_tables::attached();
     let latest = || table.as_ref().and_then(|table| auth_tables::find(table, told.id));
     let account = latest().unwrap_or(*told);
-    if account.is_deleted {
+    if account.is_deleted || known.is_none() && replies::is_reported_deleted(told.id) {
         erasing::erase(account.id, false);
         return None;
     } else if known.is_none() {

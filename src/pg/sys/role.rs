@@ -1,7 +1,5 @@
 //! Whose rights code runs with.
 
-use std::ffi::CStr;
-
 use pgrx::pg_sys::{self, Oid};
 
 use super::{Table, backend};

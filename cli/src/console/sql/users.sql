@@ -1,11 +1,11 @@
 -- page: review
 with chosen as (
     (select * from gate.users
-     where not $1 ? 'find' and not $1 ? 'banned' and restricted_at is not null and banned_at is null
+     where not $1 ? 'find' and not $1 ? 'banned' and restricted_at is not null and (banned_at is null or banned_until <= now())
      order by restricted_at offset ($1 ->> 'skip')::bigint limit ($1 ->> 'take')::bigint)
     union all
     (select * from gate.users
-     where not $1 ? 'find' and $1 ? 'banned' and restricted_at is not null and banned_at is not null
+     where not $1 ? 'find' and $1 ? 'banned' and banned_at is not null and (banned_until <= now()) is not true
      order by banned_at desc offset ($1 ->> 'skip')::bigint limit ($1 ->> 'take')::bigint)
     union all
     (select * from gate.users
@@ -13,7 +13,8 @@ with chosen as (
      order by created_at desc offset ($1 ->> 'skip')::bigint limit ($1 ->> 'take')::bigint)
 )
 select jsonb_build_object('rows', array(
-    select to_jsonb(chosen) || jsonb_build_object('reason', gate.get_user(id, include_anonymous => true) #> '{restricted_reason,type}')
+    select to_jsonb(chosen) || jsonb_build_object(
+        'banned_at', case when (banned_until <= now()) is not true then banned_at end, 'reason', gate.get_user(id, include_anonymous => true) #> '{restricted_reason,type}')
     from chosen));
 
 -- action: approve

@@ -7,6 +7,7 @@ use uuid::Uuid;
 
 use crate::json::Json;
 use crate::pg::sys::{ForeignTable, Row, Table};
+use crate::signup;
 use crate::supabase::{Account, Fields};
 use crate::time::Time;
 
@@ -32,6 +33,15 @@ pub fn users() -> Option<ForeignTable> {
     ForeignTable::open(Table(c"auth", c"users"))
 }
 
+pub fn identities() -> Option<ForeignTable> {
+    ForeignTable::open(Table(c"auth", c"identities"))
+}
+
+/// `auth.users`, if Supabase is attached.
+pub fn attached() -> Option<ForeignTable> {
+    users().filter(has_triggers)
+}
+
 pub fn has_triggers(users: &ForeignTable) -> bool {
     users.has_trigger(c"signup_gate") && users.has_trigger(c"signup_gate_truncate")
 }
@@ -49,8 +59,26 @@ pub fn find(users: &ForeignTable, id: Uuid) -> Option<Account<'_>> {
 }
 
 pub fn newest_identity(id: Uuid) -> Option<String> {
-    let identities = ForeignTable::open(Table(c"auth", c"identities"))?;
+    let identities = identities()?;
     let rows = identities.rows_with(c"user_id", id);
     let newest = rows.into_iter().max_by_key(|row| row.time(c"created_at").flatten())?;
     newest.text(c"provider").flatten().map(str::to_owned)
+}
+
+/// The user and the subject in a row of `auth.identities`.
+pub fn identity(row: Row<'_>) -> Option<(Uuid, String)> {
+    Some((
+        row.if_any(c"user_id")??,
+        signup::subject(row.text(c"provider")??, row.text(c"provider_id")??)?,
+    ))
+}
+
+pub fn identities_of(id: Uuid) -> Vec<String> {
+    let Some(table) = identities() else { return Vec::new() };
+    table
+        .rows_with(c"user_id", id)
+        .into_iter()
+        .filter_map(identity)
+        .map(|(_, subject)| subject)
+        .collect()
 }

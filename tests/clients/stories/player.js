@@ -1,0 +1,121 @@
+// Plays tests/stories through a driver. Their README has the steps.
+import assert from "node:assert/strict";
+import { readdirSync, readFileSync } from "node:fs";
+import { admin, reset, standing, wait } from "./stage.js";
+
+const FOLDER = new URL("../../stories/", import.meta.url);
+
+function stories() {
+  const files = readdirSync(FOLDER).filter((name) => name.endsWith(".txt"));
+  const texts = files.flatMap((name) =>
+    readFileSync(new URL(name, FOLDER), "utf8").split(/^# /m).slice(1),
+  );
+  return texts.map((text) => text.trim().split("\n"));
+}
+
+class Lacking extends Error {}
+
+class Play {
+  people = new Map();
+
+  constructor(driver) {
+    this.driver = driver;
+  }
+
+  act(verb, ...rest) {
+    if (!this.driver[verb]) throw new Lacking(verb);
+    return this.driver[verb](...rest);
+  }
+
+  backstage = {
+    wait,
+    "lose-reports": async () => this.driver.loseReports?.(),
+    needs: async () => this.driver.isLate || this.act("lateness"),
+    set: (name, setting) => admin("select gate.configure($1, $2)", name, setting),
+    rule: (action, ...words) =>
+      admin(
+        "insert into gate.rules (name, condition, action) values ($1, $1, $2)",
+        words.join(" "),
+        action,
+      ),
+    sql: (...words) =>
+      admin(words.join(" ").replace(/:(\w+)/g, (_, name) => `'${this.people.get(name).id}'`)),
+    invite: async (...words) => {
+      this.code = await admin(`select gate.create_invite(${words.join(" ")})`);
+    },
+    vanish: async (name) => {
+      await this.act("vanish", this.people.get(name));
+      this.people.get(name).isGone = true;
+    },
+  };
+
+  details(words) {
+    const has = (mark) => words.includes(`+${mark}`);
+    const misread = () =>
+      this.code.replaceAll("-", " ").replace("1", "l").replaceAll("1", "I").replaceAll("0", "O");
+    return {
+      email: words.find((word) => word.includes("@")),
+      subject: words.find((word) => /^\w+$/.test(word)),
+      code: has("misread") ? misread() : has("code") ? this.code : undefined,
+      isUnverified: has("unverified"),
+      isElsewhere: has("elsewhere"),
+    };
+  }
+
+  async personal(name, verb, words, expected) {
+    const person = this.people.get(name) ?? {};
+    const details = this.details(words);
+    if (verb === "is-told") {
+      const user = await admin("select gate.get_user($1, include_anonymous => true)", person.id);
+      const claims = await this.driver.claims(person);
+      return (
+        (this.driver.hasMessageClaim ? claims.restricted_message : user.public_message) ?? "nothing"
+      );
+    }
+    const before = expected === "stopped" && (await standing(this.driver, person));
+    const method =
+      verb === "joins" ? "signsUp" : verb.replace(/-(.)/g, (_, letter) => letter.toUpperCase());
+    const failure = verb === "is" ? undefined : await this.act(method, person, details);
+    if (verb === "joins" && !failure) await this.act("verifies", person);
+    if (person.id) this.people.set(name, person);
+    person.isGone = verb === "leaves";
+    if (person.isGone || !person.id) return failure;
+    const after = await standing(this.driver, person);
+    const isStopped = failure
+      ? after === before
+      : ["held", "banned"].includes(after) && (this.driver.isLate || verb === "links");
+    return before && isStopped ? "stopped" : (failure ?? after);
+  }
+
+  async step(line) {
+    const [action, expected] = line.split(" -> ");
+    const [first, ...words] = action.split(" ");
+    const result = await (this.backstage[first]?.(...words) ??
+      this.personal(first, words[0], words.slice(1), expected));
+    if (expected) assert.equal(String(result), expected);
+    else assert.ok(!["refused", "taken"].includes(result), result);
+    for (const person of this.people.values())
+      if (!person.isGone) await standing(this.driver, person);
+  }
+}
+
+/** Returns how many failed. */
+export async function playAll(driver) {
+  let failures = 0;
+  for (const [title, ...lines] of stories()) {
+    await reset(driver);
+    const play = new Play(driver);
+    let at;
+    try {
+      for (at of lines) await play.step(at);
+      console.log(`ok: ${title}`);
+    } catch (error) {
+      if (error instanceof Lacking) console.log(`skipped, for want of "${at}": ${title}`);
+      else
+        console.log(
+          `FAILED ${++failures}: ${title}\n  ${at}\n  ${error.message.replaceAll("\n", " ")}`,
+        );
+    }
+  }
+  return failures;
+}
