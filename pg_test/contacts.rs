@@ -94,14 +94,17 @@ mod tests {
             "past",
         );
         run(&format!(
-            "select gate.ban_user(id, 'A break.', 'Spam.', clock_timestamp() + '300 ms') from gate.users;
-             select gate.delete_user({bob})"
+            "select gate.ban_user(id, 'A break.', 'Spam.', clock_timestamp() + '1 s') from gate.users;
+             select gate.link_identity({ada}, 'github', '1'), gate.delete_user({bob});
+             select gate.link_identity((gate.sign_up() ->> 'user_id')::uuid, 'github', '1')"
         ));
-        assert_eq!(all("internal_message from gate.bans order by 1"), "Spam. null");
-        run("select pg_sleep(0.4); select gate.purge()");
+        assert_eq!(all("internal_message from gate.bans order by 1"), "Spam. null null");
+        run("select pg_sleep(1.1); select gate.purge()");
         assert_eq!(one("count(*) from gate_internal.banned_contacts"), "0");
         assert_eq!(
-            one("(banned_at, banned_until, ban_public_message, restricted_at) from gate.users"),
+            one(
+                "distinct (banned_at, banned_until, ban_public_message, restricted_at) from gate.users"
+            ),
             "(,,,)"
         );
     }

@@ -79,6 +79,8 @@ pub struct Logged {
     pub id: i64,
     pub decided_at: Time,
     pub user_id: Option<Uuid>,
+    /// Whether a retry has taken its place in the counts.
+    pub is_replaced: bool,
     pub contacts: Contacts,
     pub ruling: Ruling,
     pub signup: Record,

@@ -139,3 +139,28 @@ fn holds_that_nobody_claims_go_and_a_late_user_is_judged_again() {
     register(session, "'made-by-an-admin@odd.example'");
     assert_eq!(session.run("select email from gate.review_queue"), ["late@odd.example"]);
 }
+
+#[test]
+fn users_who_all_come_of_one_contacts_retries_do_not_beat_a_cap() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.rule("recentSignups('ip', '1h') >= 2", "reject");
+    for request in [(); 5].map(|()| hook(session, json!({"phone": "+12025550101"}))) {
+        register(session, &format!("phone => '+12025550101', request_id => '{request}'"));
+    }
+    assert_eq!(session.one("select count(*) from gate.users where restricted_at is null"), "2");
+}
+
+#[test]
+fn deleting_one_who_only_typed_an_address_leaves_its_attempt_and_invitation() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.run("select gate.create_invite(email => 'ada@example.com')");
+    hook(session, json!({"email": "ada@example.com"}));
+    let eve = session.sign_up("'eve@example.com'");
+    session.run(&format!(
+        "select gate.change_email('{eve}', 'ada@example.com'), gate.delete_user('{eve}')"
+    ));
+    let kept = "select email from gate.invites union all select email from gate.decisions where email is not null";
+    assert_eq!(session.run(kept), ["ada@example.com"; 2]);
+}

@@ -2,7 +2,6 @@
 
 use crate::pg::store::{bans, users};
 use crate::pg::sys::backend;
-use crate::policy::Decision;
 use crate::user::{Contact, User};
 
 /// Those of a user's contacts that bans cover, and the user as banned by them. A ban that is tied to
@@ -15,10 +14,7 @@ pub fn caught(user: User) -> (User, Vec<Contact>) {
         .chain(identities)
         .filter_map(|own| Some((bans::end_of(|| [own.clone()])?, own)));
     let (ends, contacts): (Vec<_>, Vec<_>) = covered.unzip();
-    let Some(end) = ends.into_iter().max() else { return (user, contacts) };
-    // The rules never got to speak, so they wait for review once it has ended.
-    let now = backend::now();
-    (user.ruled(&Decision::ban().ruling(), now).caught(end, now), contacts)
+    (ends.into_iter().fold(user, |user, end| user.caught(end, backend::now())), contacts)
 }
 
 /// Their own contacts, apart from an email that they only signed up with and another has proven.

@@ -29,15 +29,21 @@ pub fn change(id: Uuid, plan: impl FnOnce(&User) -> Result<Change>) -> Option<Ch
     let displaced =
         takes_email.then(|| addresses::displaced_by(&change.wanted.contacts, id)).flatten();
     let identities = || change.proven.iter().filter(|own| own.is_identity()).cloned();
+    let has_banned_identity = bans::end_of(identities).is_some();
     let (verdict, judgement) = match &change.question {
-        _ if bans::end_of(identities).is_some() => (Verdict::of(Decision::ban().ruling()), None),
+        _ if has_banned_identity && change.can_be_refused => {
+            (Verdict::of(Decision::ban().ruling()), None)
+        }
         Some(question) => judge(question, &before, displaced.as_ref()),
         None => (Verdict::of(Ruling::plain(Outcome::Allow)), None),
     };
     let (ruling, action, is_request) = (verdict.ruling.clone(), change.action, change.is_request());
     let after = change.outcome(&before, verdict, backend::now()).map(|user| {
-        let (user, covered) =
-            if ruling.is_ban && !is_request { banning::caught(user) } else { (user, Vec::new()) };
+        let (user, covered) = if (ruling.is_ban || has_banned_identity) && !is_request {
+            banning::caught(user)
+        } else {
+            (user, Vec::new())
+        };
         if takes_email {
             addresses::take(&user, displaced);
         }

@@ -13,10 +13,9 @@ pub fn erase(id: Uuid, may_return: bool) -> bool {
     users::delete(id);
     user.tombstone(may_return).into_iter().for_each(tombstones::add);
 
-    // What has no owner goes by contact, unless another user has that address now.
+    // What has no owner goes by their own contacts, unless another user has that address now.
     let is_anothers = |contact: &Contact| users::holder_of(contact.text(), None).is_some();
-    let contacts =
-        user.own_contacts().into_keys().chain(user.contacts.each()).filter(|c| !is_anothers(c));
+    let contacts = user.own_contacts().into_keys().filter(|own| !is_anothers(own));
     let contacts: Vec<String> = contacts.map(|contact| contact.text().to_owned()).collect();
     let in_flight = backend::now().plus(-MAKING_SECONDS).max(user.created_at);
     holds::erase(&user, &contacts, in_flight);

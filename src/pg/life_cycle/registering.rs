@@ -4,6 +4,7 @@ use super::claiming::{self, Traces};
 use super::{banning, changing};
 use crate::pg::store::{holds, rules, tombstones, users};
 use crate::pg::sys::backend;
+use crate::policy::Decision;
 use crate::signup::mailbox;
 use crate::time::Time;
 use crate::user::admission::{Arrival, Claim, MAKING_SECONDS};
@@ -14,6 +15,7 @@ use crate::user::{Change, Occasion, User};
 pub struct Adopted {
     judged_at: Option<Time>,
     was_deleted: bool,
+    /// Their attempt no longer binds: it has lapsed, or a retry was counted in its place.
     has_lapsed: bool,
     /// One that admitted them, and whose use is no longer reserved.
     lost_invitation: Option<i64>,
@@ -39,7 +41,11 @@ fn add(arrival: &Arrival) -> Option<Adopted> {
     }
     let row = traces.row(claim);
     let new = arrival.registered(claim, row.as_ref(), now);
-    let (user, covered) = banning::caught(new.clone());
+    let (mut user, covered) = banning::caught(new.clone());
+    if !covered.is_empty() {
+        // The rules never got to speak, so they wait for review once the ban has ended.
+        user = banning::caught(new.clone().ruled(&Decision::ban().ruling(), now)).0;
+    }
     users::insert(&user).then_some(())?;
     let tombstone = tombstones::take(user.id);
     let returned = tombstone.map(|tombstone| user.clone().returned(tombstone));
@@ -51,7 +57,10 @@ fn add(arrival: &Arrival) -> Option<Adopted> {
             .map(|hold| hold.decided_at)
             .or(row.as_ref().map(|row| row.decided_at)),
         was_deleted: tombstone.is_some(),
-        has_lapsed: traces.has_lapsed(claim),
+        has_lapsed: traces.has_lapsed(claim)
+            || row.as_ref().is_some_and(|row| {
+                row.is_replaced && (claim.hold().is_some() || matches!(claim, Claim::Logged(_)))
+            }),
         lost_invitation: claiming::hand_over(arrival, claim, row.as_ref(), &user, now),
     })
 }

@@ -97,6 +97,8 @@ fn read(row: Row<'_>) -> Logged {
         id,
         decided_at: row.get(c"decided_at"),
         user_id: row.optional(c"user_id"),
+        is_replaced: !row.get::<bool>(c"is_counted")
+            && row.get::<&str>(c"outcome") != Outcome::Reject.name(),
         contacts: Contacts::of(&attempt, false),
         ruling: Ruling {
             rule_name: row.optional(c"rule_name"),
