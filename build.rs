@@ -1,4 +1,4 @@
-//! Turns `mailchecker`'s throwaway domains into a static table, which all backends share, puts the
+//! Turns the two lists of throwaway domains into a static table, which all backends share, puts the
 //! install script together, and sets up linking.
 
 use std::{collections::BTreeSet, env, error::Error, fs, path::Path};
@@ -15,7 +15,11 @@ const PROVIDERS: &[&str] = &[
     "photographer.net", "presidency.com", "priest.com", "royal.net", "salesperson.net", "snakebite.com",
     "techie.com", "uymail.com", "writeme.com",
     "google.com", "hush.ai", "hush.com", "keemail.me", "mac.hush.com", "safe-mail.net", "sdf.org",
-    "tom.com", "yandex.net",
+    "tom.com", "yandex.net", "sibmail.com", "mail2world.com", "feedspot.com", "lavabit.com", "nym.hush.com",
+    "atomicmail.io", "belt.io", "c2.hu", "xmail.com", "forwardemail.net", "improvmx.com",
+    // VFEmail's, and then cock.li's.
+    "vfemail.net", "chewiemail.com", "toothandmail.com",
+    "airmail.cc", "firemail.cc", "420blaze.it", "cock.email", "goat.si", "memeware.net", "tfwno.gf", "waifu.club",
 ];
 
 /// Whether honest people have addresses at the domain, or under it.
@@ -43,8 +47,8 @@ fn write_install_script() -> Result<(), Box<dyn Error>> {
 
 fn main() -> Result<(), Box<dyn Error>> {
     write_install_script()?;
-    let domains: BTreeSet<String> = mailchecker::blacklist()
-        .into_iter()
+    let domains: BTreeSet<String> = (mailchecker::blacklist().into_iter())
+        .chain(include_str!("src/signup/throwaway/domains.txt").lines())
         .filter_map(|domain| idna::domain_to_ascii(domain).ok())
         .filter(|domain| !is_false_alarm(domain))
         .collect();

@@ -8,6 +8,7 @@ mod hook;
 mod invitations;
 mod lists;
 mod rates;
+mod readings;
 mod rules;
 mod signals;
 mod spellings;

@@ -121,7 +121,7 @@ mod tests {
                  signs_until = signs_until - interval '{time}'"
             ));
         };
-        assert_eq!(published(), "0");
+        assert_eq!(published(), "1");
         let old = token(&ada);
         run("set role gate_admin; select gate.rotate_keys(); reset role");
         assert_eq!((published(), kid(&token(&ada))), ("2".into(), kid(&old)));

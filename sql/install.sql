@@ -8,6 +8,7 @@
 \ir audit/tables.sql
 \ir settings/tables.sql
 \ir lists/tables.sql
+\ir lists/network_tables.sql
 \ir lists/aliases.sql
 \ir rules/tables.sql
 \ir decisions/tables.sql
@@ -20,6 +21,7 @@
 \ir invitations/tables.sql
 \ir invitations/indexes.sql
 \ir tokens/tables.sql
+\ir tokens/first_keys.sql
 \ir supabase/tables.sql
 \ir former/tables.sql
 \ir former/closing.sql
@@ -29,7 +31,7 @@
 \ir settings/configuring.sql
 \ir lists/lists.sql
 \ir lists/entries.sql
-\ir lists/countries.sql
+\ir lists/ranges.sql
 \ir lists/trying.sql
 \ir rules/checking.sql
 \ir rules/auditing.sql
@@ -47,11 +49,13 @@
 \ir supabase/webhooks.sql
 \ir supabase/attaching.sql
 \ir tuning/statistics.sql
+\ir tuning/health.sql
 \ir tuning/advice.sql
 \ir configuration/exporting.sql
 \ir configuration/importing.sql
 \ir backups/dumping.sql
 \ir former/conversions.sql
 \ir base/grants.sql
+\ir tokens/starting.sql
 \ir backups/keeping_triggers.sql
 \ir former/signatures.sql

@@ -1,4 +1,4 @@
-//! `signup-gate import` and `import-countries`.
+//! `signup-gate import`, `import-countries` and `import-networks`.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -21,12 +21,20 @@ pub struct Options {
     /// The list becomes the file
     #[arg(long)]
     replace: bool,
+    /// Refuse a file that would make the list smaller by more than this
+    #[arg(long, value_name = "PERCENT", requires = "replace", value_parser = percentage)]
+    max_shrink: Option<f64>,
     /// The CSV column or JSON key to read, or a column's number
     #[arg(long, value_name = "NAME")]
     column: Option<String>,
     /// Leave bad values out, with a warning
     #[arg(long)]
     skip_invalid: bool,
+}
+
+fn percentage(text: &str) -> std::result::Result<f64, &'static str> {
+    let number = text.trim_end_matches('%').parse().ok();
+    number.filter(|number| (0.0..=100.0).contains(number)).ok_or("give a number from 0 to 100")
 }
 
 /// What an import did, or why it was refused.
@@ -65,9 +73,21 @@ pub async fn into_list(
         (&options.column, Type::TEXT),
         (&options.skip_invalid, Type::BOOL),
     ];
-    imported(
-        database.transaction("select gate.try_list_import($1, $2, $3, $4, $5)", parameters).await?,
-    )
+    let refusal = |value: &serde_json::Value| {
+        let (most, Report { added, removed, .. }) =
+            (options.max_shrink?, Report::deserialize(value).ok()?);
+        (removed.saturating_sub(added) as f64 * 100.0 > removed as f64 * most).then(|| {
+            Failure::new(
+                format!(
+                    "the list would shrink from {removed} entries to {added}, by more than {most}%"
+                ),
+                "Nothing was changed. If the download was whole, raise --max-shrink.",
+            )
+        })
+    };
+    let sql = "select gate.try_list_import($1, $2, $3, $4, $5)";
+    let answer = database.transaction_if(sql, parameters, |value| refusal(value).is_none()).await?;
+    refusal(&answer.value).map_or_else(|| imported(answer), Err)
 }
 
 pub async fn list(list: &str, file: &Path, options: &Options) -> Result<()> {
@@ -76,19 +96,12 @@ pub async fn list(list: &str, file: &Path, options: &Options) -> Result<()> {
     report(content.len(), into_list(&database, list, &content, options)).await
 }
 
-pub async fn countries(files: &[PathBuf]) -> Result<()> {
+/// `sql` takes the files, as one array.
+pub async fn ranges(sql: &str, files: &[PathBuf]) -> Result<()> {
     let database = Database::open(Role::Admin, 1).await?;
     let contents = files.iter().map(|file| read(file)).collect::<Result<Vec<_>>>()?;
-    let import = async {
-        imported(
-            database
-                .transaction(
-                    "select gate.try_import_countries($1)",
-                    &[(&contents, Type::BYTEA_ARRAY)],
-                )
-                .await?,
-        )
-    };
+    let import =
+        async { imported(database.transaction(sql, &[(&contents, Type::BYTEA_ARRAY)]).await?) };
     report(contents.iter().map(Vec::len).sum(), import).await
 }
 

@@ -61,7 +61,7 @@ enum Command {
     /// It reads plain lists, CSV, JSON, hosts and AdBlock files and more, also in gzip, up to 256 MiB.
     /// A failure changes nothing. To keep a list fresh:
     ///
-    ///   curl -fsS URL | signup-gate import disposable - --replace
+    ///   curl -fsS -o list.txt URL && signup-gate import disposable list.txt --replace --max-shrink 10
     #[command(verbatim_doc_comment, after_long_help = CONNECTING)]
     Import {
         /// A list made by gate.create_list(), or "disposable" or "not_disposable"
@@ -76,6 +76,15 @@ enum Command {
     /// It reads .mmdb files, and the CSV or TSV of DB-IP, IPinfo, iptoasn, Tor and others.
     #[command(after_long_help = CONNECTING)]
     ImportCountries {
+        /// Several files are one import. "-" is standard input
+        #[arg(required = true, value_name = "FILE")]
+        files: Vec<PathBuf>,
+    },
+    /// Replace the table of networks' owners, as a member of gate_admin
+    ///
+    /// It reads ASN .mmdb files, and the CSV or TSV of iptoasn, ip-location-db, IPinfo and others.
+    #[command(after_long_help = CONNECTING)]
+    ImportNetworks {
         /// Several files are one import. "-" is standard input
         #[arg(required = true, value_name = "FILE")]
         files: Vec<PathBuf>,
@@ -97,7 +106,12 @@ async fn run(command: Command) -> Result<()> {
     match command {
         Command::Serve { host, port, pool_size } => serve::run(&host, port, pool_size.into()).await,
         Command::Import { list, file, options } => import::list(&list, &file, &options).await,
-        Command::ImportCountries { files } => import::countries(&files).await,
+        Command::ImportCountries { files } => {
+            import::ranges("select gate.try_import_countries($1)", &files).await
+        }
+        Command::ImportNetworks { files } => {
+            import::ranges("select gate.try_import_networks($1)", &files).await
+        }
         Command::Console { port } => console::run(port).await,
     }
 }

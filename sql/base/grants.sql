@@ -33,5 +33,6 @@ grant execute on function
     gate.rule_activity, gate.backtest, gate.matching_users, gate.lint, gate.build_condition,
     gate.export_config, gate.import_config, gate.import_config_file, gate.import_stack_config, gate.import_stack_config_file,
     gate.purge, gate.unban, gate.unban_user, gate.revoke_invite,
-    gate.try_list_import, gate.try_import_countries, gate.backtest_edit, gate.parse_condition, gate.check_condition
+    gate.try_list_import, gate.try_import_countries, gate.import_ip_networks, gate.try_import_networks,
+    gate.backtest_edit, gate.parse_condition, gate.check_condition
 to gate_admin;

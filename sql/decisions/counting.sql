@@ -1,5 +1,5 @@
 create or replace function gate_internal.count_key(key text, email text, ip inet, phone text, signals jsonb) returns text
-immutable parallel safe language c as 'MODULE_PATHNAME', 'count_key_wrapper';
+stable parallel safe language c as 'MODULE_PATHNAME', 'count_key_wrapper';
 comment on function gate_internal.count_key is 'What sign-ups that share a key have in common.';
 
 create or replace function gate_internal.count_for_condition(condition text, former text) returns void

@@ -34,6 +34,8 @@ create table gate_internal.decision_log (
     has_invite boolean,
     -- When what it counts for last changed.
     revised_at timestamptz,
+    -- The variables that a rule read, and that could not be worked out again as they were.
+    kept jsonb,
     primary key (decided_at, id)
 ) with (autovacuum_vacuum_scale_factor = 0.02);
 -- By a hash, as an index row cannot hold the ids of a thousand rules.

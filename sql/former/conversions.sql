@@ -13,8 +13,9 @@ create or replace function gate_internal.respelled_count_key(key text, at timest
 language sql stable
 return case
     when starts_with(key, 'canonicalEmail ') then 'canonicalEmail ' || gate_internal.canonical_email(normalize(substr(key, 16)))
-    when key ~ '^(ip|subnet) 64:ff9b:' then coalesce((
-        select gate_internal.count_key(split_part(key, ' ', 1), null, ip, null, null) from only gate_internal.decision_log
+    when starts_with(key, 'phone ') then 'phone ' || gate_internal.respelled_phone(substr(key, 7))
+    when key ~ '^((ip|subnet) 64:ff9b:|phonePrefix )' then coalesce((
+        select gate_internal.count_key(split_part(key, ' ', 1), null, ip, gate_internal.respelled_phone(phone), null) from only gate_internal.decision_log
         where (decided_at, id) = (at, decision_id)), key)
     else key end;
 comment on function gate_internal.respelled_count_key is 'The same for the key of a count.';
@@ -89,15 +90,24 @@ begin atomic
         where respelled <> former.key
             and (counts.key, counts.decided_at, counts.decision_id) = (former.key, former.decided_at, former.decision_id)$$),
 
+    -- A dump brings its own keys.
+    ('gate.signing_keys', $$
+        with own as (
+            delete from only gate_internal.first_keys
+            where exists (select from %s as former where former.kid not in (table only gate_internal.first_keys)) returning kid)
+        delete from only gate.signing_keys where kid in (table own)$$),
+
     -- Of two spellings of one entry, today's stays.
     ('gate_internal.entries', $$
         with moved as (
             delete from only gate_internal.entries using %s as former
             where (former.list_id, former.specificity, former.value) = (entries.list_id, entries.specificity, entries.value)
-                and (former.value is not normalized or former.specificity > 352 and starts_with(former.value, '64:ff9b:'))
+                and (former.value is not normalized or former.specificity > 352 and starts_with(former.value, '64:ff9b:')
+                    or former.specificity = 100 and former.value <> gate_internal.respelled_phone(former.value))
             returning entries.*)
         insert into gate_internal.entries (list_id, specificity, value, expires_at, public_message, internal_message)
-        select list_id, coalesce(network.specificity, moved.specificity), coalesce(network.value, normalize(moved.value)),
+        select list_id, coalesce(network.specificity, moved.specificity),
+            coalesce(network.value, case moved.specificity when 100 then gate_internal.respelled_phone(moved.value) end, normalize(moved.value)),
             expires_at, public_message, internal_message
         from moved left join lateral (
             select * from gate_internal.entry('network', case when moved.specificity > 352 then moved.value else '::1' end, is_new => false)
@@ -137,7 +147,7 @@ declare
     relation regclass;
 begin
     -- Every dump turns that setting off.
-    foreach relation in array '{gate.users, gate_internal.audit_trail, gate_internal.decision_log, gate_internal.entries,
+    foreach relation in array '{gate.users, gate.signing_keys, gate_internal.audit_trail, gate_internal.decision_log, gate_internal.entries,
         gate_internal.held_signups, gate_internal.signup_counts}'::regclass[]
     loop
         execute format(

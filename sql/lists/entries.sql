@@ -10,7 +10,7 @@ comment on column gate.list_entries.expires_at is 'When it stops matching; null 
 
 create or replace function gate_internal.entry(kind text, raw text, is_new boolean)
 returns table (specificity smallint, value text)
-immutable rows 1 language c as 'MODULE_PATHNAME', 'list_entry_wrapper';
+stable rows 1 language c as 'MODULE_PATHNAME', 'list_entry_wrapper';
 comment on function gate_internal.entry is 'A value in its stored form, or an error.';
 
 create or replace function gate_internal.read_list_file(kind text, content bytea, replace boolean, column_name text, skip_invalid boolean)
@@ -88,6 +88,9 @@ begin
     get diagnostics added = row_count;
     if removed > 0 and added = 0 then
         raise warning 'the file has no entries, so list "%" is now empty', list;
+    elsif added * 2 < removed then
+        raise warning 'list "%" has shrunk from % entries to %', list, removed, added
+            using hint = 'If the download broke off, import the file again.';
     end if;
     perform gate_internal.audit('import', 'list ' || list, null, jsonb_strip_nulls(jsonb_build_object(
         'added', added, 'removed', removed, 'skipped', nullif(current_setting('gate.skipped_values')::bigint, 0))));

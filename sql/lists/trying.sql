@@ -40,3 +40,17 @@ exception when data_exception or program_limit_exceeded then
     return gate_internal.refusal(sqlstate, sqlerrm, detail, hint);
 end $$;
 comment on function gate.try_import_countries is 'The same, for gate.import_ip_country_files.';
+
+create or replace function gate.try_import_networks(contents bytea[]) returns jsonb
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    detail text;
+    hint text;
+begin
+    perform gate_internal.import_networks(contents);
+    return gate_internal.last_import();
+exception when data_exception or program_limit_exceeded then
+    get stacked diagnostics detail = pg_exception_detail, hint = pg_exception_hint;
+    return gate_internal.refusal(sqlstate, sqlerrm, detail, hint);
+end $$;
+comment on function gate.try_import_networks is 'The same, for gate.import_ip_networks, from several files.';

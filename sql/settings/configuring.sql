@@ -16,6 +16,10 @@ begin
 end $$;
 comment on function gate_internal.setting is 'One setting''s value.';
 
+create or replace function gate_internal.is_phone_region(code text) returns boolean
+immutable strict language c as 'MODULE_PATHNAME', 'is_phone_region_wrapper';
+comment on function gate_internal.is_phone_region is 'Whether libphonenumber knows a region.';
+
 create or replace function gate_internal.checked_setting(definition gate_internal.setting_definitions, value text)
 returns text language plpgsql stable as $$
 declare
@@ -37,6 +41,9 @@ begin
         then
             value := null;
         end if;
+    when 'region' then
+        hint := 'Give a region''s two letters, such as US, or none.';
+        value := case when lower(value) = 'none' then 'none' when gate_internal.is_phone_region(upper(value)) then upper(value) end;
     when 'role' then
         hint := 'Name a role that is no superuser and does not bypass row-level security.';
         if octet_length(value) > 63

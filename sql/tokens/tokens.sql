@@ -44,3 +44,7 @@ create or replace function gate.revoke_key(kid text) returns void
 security definer set search_path = pg_catalog, pg_temp
 language c as 'MODULE_PATHNAME', 'revoke_key_wrapper';
 comment on function gate.revoke_key is 'Stops a key from signing and verifying, at once, and replaces it if it was signing.';
+
+create or replace function gate_internal.make_first_keys() returns void
+language c as 'MODULE_PATHNAME', 'make_first_keys_wrapper';
+comment on function gate_internal.make_first_keys is 'For install scripts: publishes keys, if there are none.';

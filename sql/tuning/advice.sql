@@ -1,6 +1,6 @@
 create or replace view gate_internal.past_attempts as
 select decided_at as at, user_id, is_counted, email, phone, ip, auth_method, oauth_provider, country_code,
-    bot_score, abuse_score, is_duplicate, user_metadata, metadata_omitted, signals, signals_omitted, has_invite
+    bot_score, abuse_score, is_duplicate, user_metadata, metadata_omitted, signals, signals_omitted, has_invite, kept
 from only gate_internal.decision_log where auth_method is not null;
 comment on view gate_internal.past_attempts is 'What gate.backtest replays.';
 
@@ -14,19 +14,19 @@ select created_at as at, id as user_id, true as is_counted, email, phone, (signu
     null::boolean as is_duplicate, signup -> 'user_metadata' as user_metadata,
     signup -> 'user_metadata' = 'null' as metadata_omitted,
     signup -> 'signals' as signals, signup -> 'signals' = 'null' as signals_omitted,
-    exists (select from only gate_internal.invite_uses where user_id = users.id offset 0) as has_invite
+    exists (select from only gate_internal.invite_uses where user_id = users.id offset 0) as has_invite, null::jsonb as kept
 from only gate.users;
 comment on view gate_internal.past_signups is 'What gate.matching_users replays.';
 
 create or replace view gate_internal.last_changes as
 select id, at from (
     select id, array['list ' || name, 'lists and rules'] from only gate_internal.lists
-    union all select 0, '{ip countries}'
+    union all values (0, '{ip countries}'::text[]), (-1, '{ip networks}')
 ) as changed (id, objects), lateral (
     select max(latest.at) as at from unnest(objects) as name, lateral (
         select at from only gate_internal.audit_trail where object = name order by at desc limit 1) as latest
 ) as last where at is not null;
-comment on view gate_internal.last_changes is 'When each list last changed. Id 0 is the IP-to-country table.';
+comment on view gate_internal.last_changes is 'When each list last changed. Id 0 is the table of countries, and -1 that of networks.';
 
 create or replace function gate.backtest(
     condition text, action text default 'reject', priority integer default null, since interval default '7 days'

@@ -39,11 +39,13 @@ alter table gate_internal.banned_contacts add until timestamptz, add is_identity
 comment on table gate_internal.banned_contacts is 'Keyed hashes of the mailboxes, phones and identities of banned users.';
 alter table gate_internal.deleted_users add banned_until timestamptz, add was_unverified boolean;
 alter table gate_internal.invites add created_by uuid;
-alter table gate_internal.decision_log add revised_at timestamptz;
+alter table gate_internal.decision_log add revised_at timestamptz, add kept jsonb;
 alter table gate_internal.invite_uses add attempt_id bigint, add reserved_until timestamptz, add used_at timestamptz;
 comment on table gate_internal.invite_uses is 'The uses that are reserved or spent.';
 create index audit_trail_by_object on gate_internal.audit_trail (object text_pattern_ops, at);
 \ir ../decisions/indexes.sql
+\ir ../lists/network_tables.sql
+\ir ../tokens/first_keys.sql
 \ir ../users/hold_tables.sql
 \ir ../users/indexes.sql
 \ir ../invitations/indexes.sql
@@ -54,7 +56,7 @@ create index audit_trail_by_object on gate_internal.audit_trail (object text_pat
 \ir ../settings/configuring.sql
 \ir ../lists/lists.sql
 \ir ../lists/entries.sql
-\ir ../lists/countries.sql
+\ir ../lists/ranges.sql
 \ir ../lists/trying.sql
 \ir ../rules/checking.sql
 \ir ../rules/auditing.sql
@@ -72,6 +74,7 @@ create index audit_trail_by_object on gate_internal.audit_trail (object text_pat
 \ir ../supabase/webhooks.sql
 \ir ../supabase/attaching.sql
 \ir ../tuning/statistics.sql
+\ir ../tuning/health.sql
 \ir ../tuning/advice.sql
 \ir ../configuration/exporting.sql
 \ir ../configuration/importing.sql
@@ -82,7 +85,7 @@ call gate_internal.hand_over(resets_grants => true);
 grant execute on function gate_internal.matching_users to public;
 grant execute on function gate.link_identity to gate_auth;
 grant select on gate.review_queue to gate_auth;
-grant execute on function gate.redeem_invite, gate.unban_user to gate_admin;
+grant execute on function gate.redeem_invite, gate.unban_user, gate.import_ip_networks, gate.try_import_networks to gate_admin;
 grant select on gate.invite_uses to gate_admin;
 
 call gate_internal.convert('gate_internal.held_signups');
@@ -90,6 +93,7 @@ call gate_internal.convert('gate_internal.decision_log');
 call gate_internal.convert('gate.users');
 call gate_internal.convert('gate_internal.signup_counts');
 call gate_internal.convert('gate_internal.entries');
+update only gate_internal.entries set value = value where specificity = 0 and alias is distinct from gate_internal.entry_alias(value);
 do $$
 begin
     if exists (select from pg_trigger where tgfoid = 'gate_internal.follow_supabase_user'::regproc) then
@@ -97,5 +101,6 @@ begin
     end if;
 end $$;
 \ir ../former/closing.sql
+\ir ../tokens/starting.sql
 \ir ../backups/keeping_triggers.sql
 \ir ../former/signatures.sql

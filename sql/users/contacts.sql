@@ -10,3 +10,8 @@ create or replace function gate_internal.mentions(document jsonb, contacts text[
 language sql immutable
 return exists (select from unnest(contacts) as contact where strpos(lower(document::text), lower(ltrim(contact, '+'))) > 0);
 comment on function gate_internal.mentions is 'Whether any of the contacts is written in a document.';
+
+create or replace function gate_internal.registrable_domain(email text) returns text
+immutable strict parallel safe language c as 'MODULE_PATHNAME', 'registrable_domain_wrapper';
+comment on function gate_internal.registrable_domain is
+    'The registrableDomain of an address. An update that brings a new public suffix list must rebuild users_by_domain.';

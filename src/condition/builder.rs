@@ -82,9 +82,10 @@ fn test(fields: &Map<String, Value>, path: &str) -> Result<String> {
         let value = fields.get("value").ok_or_else(|| malformed(&place("value"), "is missing"))?;
         let written = literal(value)
             .ok_or_else(|| malformed(&place("value"), "cannot be or hold an object"))?;
-        let is_time = Variable::named(&field)
-            .is_some_and(|field| matches!(field.reader(), Reader::Moment(_)));
-        Ok::<_, Problem>(if is_time { format!("timestamp({written})") } else { written })
+        Ok::<_, Problem>(match Variable::named(&field).and_then(Variable::constructor) {
+            Some(constructor) => format!("{constructor}({written})"),
+            None => written,
+        })
     };
     match text("op")? {
         method if TEXT_METHODS.contains(&method) => Ok(format!("{field}.{method}({})", value()?)),

@@ -144,10 +144,10 @@ fn country_code(text: &str) -> Option<String> {
 }
 
 fn in_case(variable: Variable, text: &str) -> String {
-    if variable.spelling() == Some(Spelling::Country) {
-        text.to_uppercase()
-    } else {
-        text.to_lowercase()
+    match variable.spelling() {
+        Some(Spelling::Country) => text.to_uppercase(),
+        Some(Spelling::Free) => text.to_owned(),
+        _ => text.to_lowercase(),
     }
 }
 
@@ -180,7 +180,15 @@ fn whole_value_hint(variable: Variable, text: &str) -> Option<String> {
             (Some("otp".into()), "")
         }
         Some(Spelling::Method) => return AuthMethod::parse(text).err()?.hint,
+        Some(Spelling::Free) => return None,
         _ if text.is_empty() => return None,
+        Some(Spelling::PhoneType) => {
+            let names = phone::TYPES.map(|(_, name)| name);
+            return Problem::invalid("")
+                .suggest(text, names)
+                .hint
+                .filter(|_| !names.contains(&text));
+        }
         Some(Spelling::Email | Spelling::Mailbox) => {
             let spelled = email::normalise(text).ok();
             let canonical = spelled.as_deref().map(mailbox::canonical);

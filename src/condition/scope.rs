@@ -8,16 +8,26 @@ use serde_json::json;
 
 use super::value::Value;
 use super::{Count, Fault, Reader, Variable};
-use crate::json::Json;
+use crate::json::{Document, Json, Part};
+use crate::list::ranges::Owner;
 use crate::list::{List, Match};
 use crate::signup::{Attempt, email};
 use crate::time::Time;
+
+const NANOSECONDS: i64 = 1_000_000_000;
 
 /// What conditions ask of the world outside the attempt.
 pub trait Facts {
     /// The most specific entry that `value` matches.
     fn list_match(&self, list: List, value: &str) -> Option<Match>;
     fn country(&self, ip: IpAddr) -> Option<String>;
+    fn owner(&self, ip: IpAddr) -> Option<Owner>;
+    /// When the oldest user with an email there was made.
+    fn first_user_at(&self, registrable_domain: &str) -> Option<Time>;
+    /// What a kept variable was, in a replay.
+    fn recall(&self, _variable: Variable) -> Option<Json<'_>> {
+        None
+    }
     fn is_duplicate(&self, canonical_email: &str) -> bool;
     fn is_banned(&self, attempt: &Attempt<'_>) -> bool;
     fn has_invite(&self) -> bool;
@@ -34,14 +44,23 @@ pub struct Scope<'a> {
     pub(super) domain: &'a str,
     /// Made on first use, as most attempts need none.
     texts: OnceCell<Box<[OnceCell<String>; Variable::ALL.len()]>>,
+    numbers: OnceCell<Box<[OnceCell<i64>; Variable::ALL.len()]>>,
     flags: [OnceCell<bool>; Variable::ALL.len()],
     now: OnceCell<Time>,
 }
 
 impl<'a> Scope<'a> {
     pub fn new(attempt: &'a Attempt<'a>, facts: &'a dyn Facts) -> Self {
-        let (texts, flags, now) = Default::default();
-        Self { attempt, facts, domain: email::domain_of(&attempt.email), texts, flags, now }
+        let (texts, numbers, flags, now) = Default::default();
+        Self {
+            attempt,
+            facts,
+            domain: email::domain_of(&attempt.email),
+            texts,
+            numbers,
+            flags,
+            now,
+        }
     }
 
     /// The same attempt, as if a flag had that value.
@@ -60,6 +79,10 @@ impl<'a> Scope<'a> {
                     .is_some_and(|flag| *flag.get_or_init(|| read(self))),
             ),
             Reader::Score(read) => Value::Int(read(self).into()),
+            Reader::Number(read) => Value::Int(self.number(variable, read)),
+            Reader::Span(read) => {
+                Value::Duration(self.number(variable, read).saturating_mul(NANOSECONDS))
+            }
             Reader::Map(read) => Value::Map(read(self)),
             Reader::Moment(read) => Value::Timestamp(self.now.get_or_init(|| read(self)).to_utc()),
             Reader::Text(..) | Reader::Derived(..) | Reader::LookedUp(..) => {
@@ -68,13 +91,45 @@ impl<'a> Scope<'a> {
         })
     }
 
+    fn recalled(&self, variable: Variable) -> Option<Json<'_>> {
+        variable.is_kept().then(|| self.facts.recall(variable))?
+    }
+
+    fn number(&self, variable: Variable, read: fn(&Self) -> i64) -> i64 {
+        let work_out =
+            || self.recalled(variable).and_then(Json::as_int).unwrap_or_else(|| read(self));
+        self.numbers
+            .get_or_init(Box::default)
+            .get(variable as usize)
+            .map_or(0, |number| *number.get_or_init(work_out))
+    }
+
+    /// The kept variables that have been read, if any.
+    pub fn kept(&self) -> Option<Document> {
+        let number = |variable: Variable| {
+            self.numbers.get()?.get(variable as usize)?.get().copied().map(Part::from)
+        };
+        let read = |variable: &Variable| {
+            Some((
+                variable.name(),
+                number(*variable).or_else(|| self.text_if_read(*variable).map(Part::from))?,
+            ))
+        };
+        let mut members =
+            Variable::ALL.iter().filter(|variable| variable.is_kept()).filter_map(read).peekable();
+        members.peek()?;
+        Document::new(members).ok()
+    }
+
     /// Empty for a variable that is not text.
     pub fn text(&self, variable: Variable) -> &str {
         match variable.reader() {
             Reader::Text(_, read) => read(self),
             Reader::Derived(_, read) | Reader::LookedUp(_, read) => {
+                let recalled = || self.recalled(variable)?.as_str().map(str::to_owned);
+                let work_out = || recalled().unwrap_or_else(|| read(self));
                 let texts = self.texts.get_or_init(Box::default);
-                texts.get(variable as usize).map_or("", |text| text.get_or_init(|| read(self)))
+                texts.get(variable as usize).map_or("", |text| text.get_or_init(work_out))
             }
             _ => "",
         }
@@ -86,7 +141,7 @@ impl<'a> Scope<'a> {
         }
         Ok(count
             .key
-            .value(self.attempt)
+            .value(self.attempt, |ip| self.facts.owner(ip).map(|owner| owner.asn))
             .map_or(0, |key| self.facts.recent_signups(count, &key, enough)))
     }
 
@@ -103,6 +158,7 @@ impl<'a> Scope<'a> {
         match self.value(variable) {
             Ok(Value::String(text)) => json!(text),
             Ok(Value::Int(number)) => json!(number),
+            Ok(Value::Duration(span)) => json!(format!("{}s", span / NANOSECONDS)),
             Ok(Value::Bool(flag)) => json!(flag),
             Ok(Value::Map(map)) => json!(Json::Object(map).to_value()),
             Ok(Value::Timestamp(time)) => {

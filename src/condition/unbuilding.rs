@@ -53,9 +53,9 @@ fn node(expr: &IdedExpr) -> Option<Value> {
 
 fn comparison(subject: &IdedExpr, op: &str, value: &IdedExpr) -> Option<Value> {
     let field = field(subject)?;
-    let value = match call(value) {
-        _ if !is(&field, |reader| matches!(reader, Reader::Moment(_))) => value,
-        Some(("timestamp", None, [text])) => text,
+    let value = match (Variable::named(&field).and_then(Variable::constructor), call(value)) {
+        (None, _) => value,
+        (Some(wanted), Some((name, None, [text]))) if name == wanted => text,
         _ => return None,
     };
     Some(test(field, op, literal(value)?))

@@ -3,6 +3,7 @@
 use super::Scope;
 use crate::json::Object;
 use crate::list::List;
+use crate::list::ranges::Owner;
 use crate::named::named_enum;
 use crate::signup::{Source, email, mailbox, phone, providers};
 use crate::time::Time;
@@ -20,6 +21,10 @@ pub enum Reader {
     Flag(fn(&Scope<'_>) -> bool),
     /// From 0 to 100.
     Score(fn(&Scope<'_>) -> u8),
+    /// A whole number, worked out once.
+    Number(fn(&Scope<'_>) -> i64),
+    /// The same, in seconds.
+    Span(fn(&Scope<'_>) -> i64),
     Map(for<'s> fn(&'s Scope<'_>) -> Object<'s>),
     Moment(fn(&Scope<'_>) -> Time),
 }
@@ -36,11 +41,15 @@ pub enum Spelling {
     Ip,
     Phone,
     Country,
+    PhoneType,
+    /// As a file has it.
+    Free,
 }
 
-/// Each row: the name; the part of an attempt that it comes from; the reader; the description.
+/// Each row: the name; the part of an attempt that it comes from; the reader; the description. One that
+/// ends in `kept` is logged when a rule reads it, and a replay takes it from there.
 macro_rules! variables {
-    ($($variant:ident = $name:literal, $source:ident, $reader:expr, $description:literal;)+) => {
+    ($($variant:ident = $name:literal, $source:ident, $reader:expr, $description:literal $(, $kept:ident)?;)+) => {
         named_enum! { Variable, "variable" { $($variant = $name),+ } }
 
         impl Variable {
@@ -51,6 +60,10 @@ macro_rules! variables {
             pub fn reader(self) -> Reader {
                 use Reader::*;
                 match self { $(Self::$variant => $reader),+ }
+            }
+
+            pub fn is_kept(self) -> bool {
+                match self { $(Self::$variant => !stringify!($($kept)?).is_empty()),+ }
             }
 
             pub fn description(self) -> &'static str {
@@ -84,6 +97,16 @@ variables! {
         "The phone's region, such as JM; empty if unknown.";
     CountryCode = "countryCode", Details, LookedUp(Spelling::Country, country_code),
         "Two capitals, from the caller or else from ip; empty if unknown.";
+    PhoneType = "phoneType", Phone, LookedUp(Spelling::PhoneType, |scope| phone::type_of(&scope.attempt.phone).into()),
+        "Such as mobile, voip or premium_rate; invalid if no such number can exist.";
+    Asn = "asn", Details, Number(|scope| owner(scope).asn.into()),
+        "The number of the network's owner, from ip and an imported table; 0 if unknown.", kept;
+    AsnName = "asnName", Details, LookedUp(Spelling::Free, |scope| owner(scope).name),
+        "That owner's name; empty if unknown.", kept;
+    DomainAge = "domainAge", Email, Span(domain_age),
+        "Since the oldest present user of this registrableDomain was made; zero if there is none.", kept;
+    HasKnownTld = "hasKnownTld", Email, Flag(|scope| scope.domain.is_empty() || email::has_known_tld(scope.domain)),
+        "The email ends in a top-level domain that exists; true with no email.";
     BotScore = "riskScores.bot", Details, Score(|scope| scope.attempt.bot_score),
         "From 0 to 100, from the caller.";
     AbuseScore = "riskScores.free_trial_abuse", Details, Score(|scope| scope.attempt.abuse_score),
@@ -111,6 +134,16 @@ fn country_code(scope: &Scope<'_>) -> String {
     }
 }
 
+fn owner(scope: &Scope<'_>) -> Owner {
+    scope.attempt.ip.and_then(|ip| scope.facts.owner(ip)).unwrap_or_default()
+}
+
+fn domain_age(scope: &Scope<'_>) -> i64 {
+    let domain = Some(email::registrable(scope.domain)).filter(|domain| !domain.is_empty());
+    let first = domain.and_then(|domain| scope.facts.first_user_at(domain));
+    first.map_or(0, |first| scope.facts.now().0.saturating_sub(first.0).max(0) / 1_000_000)
+}
+
 fn is_disposable(scope: &Scope<'_>) -> bool {
     let listed = |list| scope.facts.list_match(list, scope.domain).is_some();
     (providers::is_throwaway(scope.domain) || listed(List::DISPOSABLE))
@@ -133,12 +166,18 @@ impl Variable {
         }
     }
 
+    /// The function that makes a value to compare it with from text.
+    pub fn constructor(self) -> Option<&'static str> {
+        matches!(self.reader(), Reader::Moment(_) | Reader::Span(_)).then(|| self.type_name())
+    }
+
     /// As CEL names it.
     pub fn type_name(self) -> &'static str {
         match self.reader() {
             Reader::Text(..) | Reader::Derived(..) | Reader::LookedUp(..) => "string",
             Reader::Flag(_) => "bool",
-            Reader::Score(_) => "int",
+            Reader::Score(_) | Reader::Number(_) => "int",
+            Reader::Span(_) => "duration",
             Reader::Map(_) => "map",
             Reader::Moment(_) => "timestamp",
         }

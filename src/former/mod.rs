@@ -1,5 +1,5 @@
 //! The spellings of earlier releases, for the doors that they still come in by: the literals of a
-//! rule, an exported list, and a number that was held. Stored rows are converted by `sql/former`.
+//! rule, an exported list, and a number that was held or banned. Stored rows are converted by `sql/former`.
 
 use crate::list::{Entry, Kind};
 use crate::problem::Result;
@@ -29,7 +29,37 @@ pub fn ip(literal: &str) -> Option<String> {
 
 /// What 0.1.0 made of a number as it was typed, extension and all, and then the door made of that.
 pub fn misread_phone(typed: &str) -> String {
-    phone::tidied(&format!("+{}", phone::digits_of(typed)))
+    self::phone(&phone::by_look(&phone::digits_of(typed)))
+}
+
+/// A number that any release has stored, as it is spelt now. 0.2.0 took the start of some for a trunk prefix.
+pub fn phone(stored: &str) -> String {
+    let number = phone::tidied(stored);
+    let parts = number
+        .strip_prefix('+')
+        .and_then(phone::split)
+        .filter(|(code, _)| ["267", "375"].contains(code));
+    let restored = parts.filter(|_| !phone::is_valid(&number)).and_then(|(code, rest)| {
+        let whole = ["0", "8", "80"].map(|lost| format!("{code}{lost}{rest}"));
+        let was_it = |digits: &String| {
+            phone::by_look(digits) == number && phone::is_valid(&format!("+{digits}"))
+        };
+        whole.into_iter().find(was_it)
+    });
+    restored.map_or(number, |digits| format!("+{digits}"))
+}
+
+/// What else 0.2.0 may have made of a number. A ban has only its hash, and so cannot be converted.
+pub fn phone_spellings(number: &str) -> Vec<String> {
+    let Some((code, rest)) = number.strip_prefix('+').and_then(phone::split) else {
+        return Vec::new();
+    };
+    let mobile = rest.strip_prefix('9').filter(|_| code == "54");
+    let with_15 = (2..=4)
+        .filter_map(|area| mobile?.split_at_checked(area))
+        .map(|(area, own)| format!("54{area}15{own}"));
+    let typed = with_15.chain([format!("{code}{code}{rest}"), format!("{code}{rest}")]);
+    typed.map(|digits| phone::by_look(&digits)).filter(|former| former != number).collect()
 }
 
 /// As `Kind::entry`, but it also takes the disguised addresses that 0.1.0 stored.

@@ -82,7 +82,7 @@ impl Kind {
             Self::Network => network::parse_network(raw).map(Entry::from),
             Self::Phone => phone_entry(raw).ok_or_else(|| {
                 refuse("a phone number")
-                    .hint("Write +44 7911 123456, with its country's code, or +4479* for a prefix.")
+                    .hint("Write +44 7911 123456, with its country's code, or +4479* for a prefix. For national numbers, set phone_region.")
             }),
             Self::Domain => domain_entry(raw).ok_or_else(|| {
                 refuse("a domain").hint("Write it as example.com, @example.com or *.example.com.")
@@ -157,17 +157,20 @@ fn domain_entry(raw: &str) -> Option<Entry> {
 }
 
 fn phone_entry(raw: &str) -> Option<Entry> {
-    let prefix = raw.strip_suffix('*');
-    let typed = prefix.unwrap_or(raw).trim_start_matches("tel:");
-    let number = phone::normalise(typed).ok().filter(|number| !number.starts_with("+0"))?;
+    // Phones copy a number between marks of its direction.
+    let is_mark = |c| matches!(c, '\u{200e}' | '\u{200f}' | '\u{61c}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{200b}' | '\u{feff}');
+    let raw = raw.replace(is_mark, "");
+    let prefix = raw.trim().strip_suffix('*');
+    let typed = prefix.unwrap_or(raw.trim()).trim_start_matches("tel:");
+    let number = if prefix.is_some() { phone::beginning(typed) } else { phone::normalise(typed) };
+    let number = number.ok().filter(|number| !number.starts_with("+0"))?;
     // Without a +, brackets and dashes are those of a national number, or of a date.
-    let is_international = typed.trim_start_matches(['(', '\u{202a}']).starts_with(['+', '＋'])
+    let is_readable = typed.trim_start_matches('(').starts_with(['+', '＋'])
         || typed.starts_with("00")
-        || typed.chars().all(|c| c.is_numeric() || c == ' ');
-    let digits = number
-        .len()
-        .checked_sub(1)
-        .filter(|_| is_international && !typed.contains(['*', ',', ';', '\t', '|']))?;
+        || typed.chars().all(|c| c.is_numeric() || c == ' ')
+        || prefix.is_none() && phone::is_national(typed);
+    let digits = number.len().saturating_sub(1);
+    (is_readable && digits > 0 && !typed.contains(['*', ',', ';', '\t', '|'])).then_some(())?;
     match prefix {
         Some(_) => Some(Entry { specificity: digits as i16, value: number + "*" }),
         None => (digits >= phone::LEAST_DIGITS)

@@ -1,10 +1,10 @@
 //! Lists: what their entries look like, and reading them from files.
 
-pub mod countries;
 pub mod doubt;
 mod entry;
 pub mod file;
 mod range;
+pub mod ranges;
 pub mod values;
 
 pub use entry::{Entry, Kind, List, Match, alias_of, network_around};

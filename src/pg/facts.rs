@@ -6,9 +6,12 @@ use std::net::IpAddr;
 use uuid::Uuid;
 
 use super::store::rules::Configuration;
-use super::store::{auth_tables, bans, counts, holds, invitations, invite_uses, lists, log, users};
+use super::store::{
+    auth_tables, bans, counts, holds, invitations, invite_uses, lists, log, ranges, users,
+};
 use super::sys::{backend, lock};
 use crate::condition::{Count, Facts};
+use crate::list::ranges::Owner;
 use crate::list::{List, Match};
 use crate::signup::{Attempt, AuthMethod, CountKey, Event, INVITE_CODE};
 use crate::time::Time;
@@ -65,7 +68,7 @@ impl<'a> LiveFacts<'a> {
         let keys = for_duplicates.into_iter().chain(&policy.counted).skip(self.turns_taken.get());
         for key in keys.take_while(|key| self.takes_locks && *key <= wanted) {
             self.turns_taken.update(|taken| taken + 1);
-            if let Some(value) = key.value(&self.event.attempt) {
+            if let Some(value) = key.value(&self.event.attempt, ranges::asn) {
                 lock::member(key.name(), &value);
             }
         }
@@ -138,7 +141,15 @@ impl Facts for LiveFacts<'_> {
     }
 
     fn country(&self, ip: IpAddr) -> Option<String> {
-        lists::country(ip)
+        ranges::country(ip)
+    }
+
+    fn owner(&self, ip: IpAddr) -> Option<Owner> {
+        ranges::owner(ip)
+    }
+
+    fn first_user_at(&self, registrable_domain: &str) -> Option<Time> {
+        users::first_at(registrable_domain)
     }
 
     fn is_duplicate(&self, canonical_email: &str) -> bool {

@@ -6,7 +6,7 @@ use super::facts::{LiveFacts, Person};
 use super::report::{OrRaise, warn};
 use super::store::log::{self, Entry, Trail};
 use super::store::rules::{self, Configuration};
-use super::store::{counts, housekeeping, recount, revising, users};
+use super::store::{counts, housekeeping, ranges, recount, revising, users};
 use super::sys::cache::{self, CONFIGURATION, ENTRIES};
 use super::sys::{Table, backend};
 use crate::condition::{Scope, Variable};
@@ -75,6 +75,7 @@ pub struct Judgement {
     country: String,
     is_duplicate: Option<bool>,
     has_invite: bool,
+    kept: Option<Document>,
     hides_code: bool,
     /// The invitation that it owes its outcome to.
     pub pass: Pass,
@@ -106,6 +107,7 @@ pub fn decide(
         country: String::new(),
         is_duplicate: None,
         has_invite: false,
+        kept: None,
         hides_code: false,
         pass: Pass::None,
         replaced: Vec::new(),
@@ -142,6 +144,7 @@ pub fn decide(
         has_invite: scope
             .flag_if_read(Variable::HasInvite)
             .unwrap_or_else(|| hides_code && facts.pass(false) != Pass::None),
+        kept: scope.kept(),
         hides_code,
         pass: if is_spent { facts.pass(true) } else { Pass::None },
         replaced,
@@ -193,6 +196,7 @@ impl Judgement {
             is_counted: self.occasion.is_counted(outcome),
             is_duplicate: self.is_duplicate,
             has_invite: self.has_invite,
+            kept: self.kept.as_ref().map(Document::object),
             user_metadata: event
                 .as_ref()
                 .and_then(|event| stored_metadata(event, metadata_without_code.as_ref())),
@@ -203,7 +207,8 @@ impl Judgement {
             row.zip(entry.event).filter(|_| entry.is_counted)
         {
             let keys = configuration.policy.counted.iter();
-            keys.filter_map(|key| key.value(attempt)).for_each(|key| counts::add(&key, at, id));
+            keys.filter_map(|key| key.value(attempt, ranges::asn))
+                .for_each(|key| counts::add(&key, at, id));
             recount::note_own(configuration.generation);
         }
         self.replaced.iter().for_each(revising::replace);

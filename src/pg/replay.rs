@@ -8,10 +8,12 @@ use std::net::IpAddr;
 
 use pgrx::datum::TimestampWithTimeZone;
 
-use super::store::{attempts, bans, lists, users};
+use super::store::{attempts, bans, lists, ranges, users};
 use super::sys::spi::{self, Cursor};
 use super::sys::{Row, backend, values};
-use crate::condition::{Count, Facts, Scope};
+use crate::condition::{Count, Facts, Scope, Variable};
+use crate::json::Json;
+use crate::list::ranges::Owner;
 use crate::list::{List, Match};
 use crate::signup::Attempt;
 use crate::time::Time;
@@ -19,8 +21,9 @@ use crate::user::Contacts;
 
 const BATCH_ROWS: u64 = 1000;
 const ROWS_BETWEEN_PROGRESS_NOTICES: u64 = 100_000;
-/// Stands for the IP-to-country table among the ids of lists.
+/// These stand for the tables of ranges among the ids of lists.
 const COUNTRIES: i32 = 0;
+const NETWORKS: i32 = -1;
 
 /// A view with the columns that `attempts::read` reads.
 #[derive(Clone, Copy)]
@@ -34,7 +37,9 @@ pub enum Source {
 pub struct Anachronisms {
     pub list: bool,
     pub countries: bool,
+    pub networks: bool,
     pub users: bool,
+    pub ages: bool,
 }
 
 pub struct PastFacts<'a> {
@@ -70,7 +75,22 @@ impl Facts for PastFacts<'_> {
     fn country(&self, ip: IpAddr) -> Option<String> {
         self.anachronisms
             .update(|seen| Anachronisms { countries: self.changed_since(COUNTRIES), ..seen });
-        lists::country(ip)
+        ranges::country(ip)
+    }
+
+    fn owner(&self, ip: IpAddr) -> Option<Owner> {
+        self.anachronisms
+            .update(|seen| Anachronisms { networks: self.changed_since(NETWORKS), ..seen });
+        ranges::owner(ip)
+    }
+
+    fn first_user_at(&self, registrable_domain: &str) -> Option<Time> {
+        self.anachronisms.update(|seen| Anachronisms { ages: true, ..seen });
+        users::first_at(registrable_domain)
+    }
+
+    fn recall(&self, variable: Variable) -> Option<Json<'_>> {
+        self.row.optional::<Json<'_>>(c"kept")?.as_object()?.get(variable.name())
     }
 
     fn is_duplicate(&self, canonical_email: &str) -> bool {

@@ -1,6 +1,6 @@
 //! Finds rules that are valid, but do not do what their author wants.
 
-use super::{Action, Outcome, Settings, StoredRule};
+use super::{Action, Outcome, Settings, StoredRule, client_types};
 use crate::condition::builder::quote;
 use crate::condition::implication::{implies, is_always_true};
 use crate::condition::tree::{TextCheck, TextTest};
@@ -54,7 +54,8 @@ pub fn lint(rules: &[StoredRule], around: &Surroundings<'_>) -> Vec<Finding> {
         has_way_in |= ends_evaluation && rule.action != Action::Reject && shadow.is_none();
         let warnings = (doubts(&condition, around).into_iter().chain(shadow))
             .chain(loose_domain_tests(rule.action, &condition.root, true))
-            .chain(trusted_metadata(rule, &condition));
+            .chain(trusted_metadata(rule, &condition))
+            .chain(client_types::unguarded_type(&condition));
         warnings.for_each(|problem| report(Severity::Warning, problem));
         if ends_evaluation {
             deciders.push((rule, condition));
@@ -67,6 +68,17 @@ pub fn lint(rules: &[StoredRule], around: &Surroundings<'_>) -> Vec<Finding> {
     }
     findings.sort_by_key(|finding| finding.severity);
     findings
+}
+
+/// The names of the variables and count keys that the enabled rules use.
+pub fn names_in_use(rules: &[StoredRule], lists: &Lists) -> Vec<String> {
+    let mut names = std::collections::BTreeSet::new();
+    for condition in rules.iter().filter(|rule| rule.enabled).flat_map(|rule| rule.load(lists)) {
+        let variables = Variable::ALL.iter().filter(|variable| condition.reads(**variable));
+        names.extend(variables.map(|variable| variable.name().to_owned()));
+        names.extend(condition.counts().map(|count| count.key.name().to_owned()));
+    }
+    names.into_iter().collect()
 }
 
 /// The warnings that hold whatever a rule's action and place.

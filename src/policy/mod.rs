@@ -1,5 +1,6 @@
 //! The ordered rules, and what they decide.
 
+mod client_types;
 pub mod config;
 mod decision;
 pub mod explain;

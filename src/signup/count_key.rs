@@ -1,6 +1,7 @@
 //! What sign-ups are counted by.
 
 use std::borrow::Cow;
+use std::net::IpAddr;
 use std::rc::Rc;
 
 use aws_lc_rs::digest::{SHA256, digest};
@@ -28,19 +29,21 @@ pub enum CountKey {
     Signal(Rc<str>),
     PhonePrefix,
     Subnet,
+    Asn,
     EmailDomain,
     RegistrableDomain,
     All,
 }
 
 impl CountKey {
-    pub const FIXED: [Self; 9] = [
+    pub const FIXED: [Self; 10] = [
         Self::CanonicalEmail,
         Self::SimilarEmail,
         Self::Phone,
         Self::Ip,
         Self::PhonePrefix,
         Self::Subnet,
+        Self::Asn,
         Self::EmailDomain,
         Self::RegistrableDomain,
         Self::All,
@@ -55,6 +58,7 @@ impl CountKey {
             Self::Signal(name) => name,
             Self::PhonePrefix => "phonePrefix",
             Self::Subnet => "subnet",
+            Self::Asn => "asn",
             Self::EmailDomain => "emailDomain",
             Self::RegistrableDomain => "registrableDomain",
             Self::All => "all",
@@ -81,14 +85,18 @@ impl CountKey {
             | Self::EmailDomain
             | Self::RegistrableDomain => Source::Email,
             Self::Phone | Self::PhonePrefix => Source::Phone,
-            Self::Ip | Self::Subnet => Source::Details,
+            Self::Ip | Self::Subnet | Self::Asn => Source::Details,
             Self::Signal(_) => Source::Signals,
             Self::All => Source::Nothing,
         }
     }
 
     /// The text that sign-ups sharing this key have in common; `None` if the attempt has no such key.
-    pub fn value(&self, attempt: &Attempt<'_>) -> Option<String> {
+    pub fn value(
+        &self,
+        attempt: &Attempt<'_>,
+        asn_of: impl FnOnce(IpAddr) -> Option<u32>,
+    ) -> Option<String> {
         let network = |v4, v6| {
             let ip = attempt.ip?;
             network::enclosing(ip, if ip.is_ipv4() { v4 } else { v6 }).map(|n| n.to_string())
@@ -101,6 +109,7 @@ impl CountKey {
             Self::PhonePrefix => phone.get(..phone.len().checked_sub(DIGITS_AFTER_PREFIX)?)?.into(),
             Self::Ip => network(32, 64)?.into(),
             Self::Subnet => network(24, 48)?.into(),
+            Self::Asn => asn_of(attempt.ip?)?.to_string().into(),
             Self::EmailDomain => email::domain_of(address).into(),
             Self::RegistrableDomain => email::registrable(email::domain_of(address)).into(),
             Self::Signal(name) => signal(attempt, name.strip_prefix(SIGNAL)?)?,

@@ -17,9 +17,25 @@ fn refuse(cause: &str) -> Problem {
 /// Trimmed, in lower case and NFC, with the domain normalised. Blank text is the empty address.
 pub fn normalise(raw: &str) -> Result<String> {
     let email = spell(raw)?;
-    let local = email.rsplit_once('@').map_or("", |(local, _)| local);
-    disguise::cause(raw.trim(), local).map_or(Ok(()), |cause| Err(refuse(cause)))?;
+    let Some((local, domain)) = email.rsplit_once('@') else { return Ok(email) };
+    let cause = disguise::cause(raw.trim(), local).or_else(|| why_unreachable(local, domain));
+    cause.map_or(Ok(()), |cause| Err(refuse(cause)))?;
     Ok(email)
+}
+
+fn why_unreachable(local: &str, domain: &str) -> Option<&'static str> {
+    const MAX_LABEL_BYTES: usize = 63;
+    let is_label = |label: &str| {
+        label.len() <= MAX_LABEL_BYTES && !label.starts_with('-') && !label.ends_with('-')
+    };
+    let ends_in_name =
+        domain.bytes().rev().take_while(|c| *c != b'.').any(|c| c.is_ascii_alphabetic());
+    if local.starts_with('.') && local.bytes().take_while(|c| *c != b'+').all(|c| c == b'.') {
+        Some("its name is only dots")
+    } else {
+        (!(ends_in_name && domain.split('.').all(is_label)))
+            .then_some("its domain is not a domain name")
+    }
 }
 
 /// In NFC.
@@ -113,6 +129,13 @@ pub fn registrable(domain: &str) -> &str {
     psl::domain_str(domain).unwrap_or(domain)
 }
 
+/// A name with no dot has none, though some, such as yahoo, are top-level domains too.
+pub fn has_known_tld(domain: &str) -> bool {
+    // Some, such as ck, are listed only by what is under them.
+    let under_it = ["a.b.", domain.rsplit('.').next().unwrap_or(domain)].concat();
+    domain.contains('.') && psl::suffix(under_it.as_bytes()).is_some_and(|suffix| suffix.is_known())
+}
+
 /// Whether unrelated people have their domains under it.
 pub fn is_public_suffix(domain: &str) -> bool {
     psl::suffix(domain.as_bytes()).is_some_and(|suffix| suffix.is_known() && suffix == domain)
@@ -132,6 +155,7 @@ mod tests {
             ("ÉMILE@BÜCHER.example", "émile@xn--bcher-kva.example"),
             ("a@ｅｘａｍｐｌｅ。com。", "a@example.com"),
             ("\"a..b.\"@docomo.ne.jp", "a..b.@docomo.ne.jp"),
+            ("ada@yahoo", "ada@yahoo"),
             ("JU\u{308}RGEN@example.com", "jürgen@example.com"),
             ("علی\u{200c}رضا@example.com", "علی\u{200c}رضا@example.com"),
         ] {
@@ -160,6 +184,14 @@ mod tests {
             "a\u{200d}da@corp.com",
             "ada\u{3164}@corp.com",
             "ada@co\u{ad}rp.com",
+            "a@-.-",
+            "a@b-.com",
+            "a@_._",
+            "a@192.0.2.1",
+            "...@gmail.com",
+            "\".\"@gmail.com",
+            ".+tag@gmail.com",
+            &format!("a@{}.com", "b".repeat(64)),
             &long,
         ] {
             assert!(normalise(raw).is_err(), "{raw}");

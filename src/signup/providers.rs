@@ -38,6 +38,11 @@ mod tests {
     #[test]
     fn relays_and_large_providers_are_not_throwaway() {
         assert!(is_throwaway("mailinator.com") && is_throwaway("x.mailinator.com"));
+        let bundled = include_str!("throwaway/domains.txt");
+        assert!(
+            bundled.lines().filter(|domain| !is_throwaway(domain)).count() * 100
+                < bundled.lines().count()
+        );
         let honest = [
             "firm.zp.ua",
             "firm.msk.ru",
@@ -46,6 +51,11 @@ mod tests {
             "yandex.net",
             "keemail.me",
             "hush.com",
+            "royal.net",
+            "sibmail.com",
+            "mail2world.com",
+            "vfemail.net",
+            "feedspot.com",
         ];
         for domain in RELAYS
             .iter()

@@ -36,6 +36,12 @@ impl Facts for Empty {
     fn country(&self, _: IpAddr) -> Option<String> {
         None
     }
+    fn owner(&self, _: IpAddr) -> Option<crate::list::ranges::Owner> {
+        None
+    }
+    fn first_user_at(&self, _: &str) -> Option<Time> {
+        None
+    }
     fn is_duplicate(&self, _: &str) -> bool {
         false
     }

@@ -74,7 +74,6 @@ await step("the token hook restricts the user it registers", async () => {
 });
 
 await step("the key set widens on request", async () => {
-  await value("select gate.rotate_keys()");
   const keys = async (query) => {
     const response = await fetch(`${url}/.well-known/jwks.json?${query}`);
     return response.ok ? (await response.json()).keys.length : response.status;

@@ -43,9 +43,10 @@ pub fn assert_no_table_is_empty(session: &mut Session) {
     let tables = session.run(&format!("select oid::regclass {RELATIONS} and relkind = 'r'"));
     let empty: Vec<&String> =
         tables.iter().filter(|table| session.run(&format!("table {table}")).is_empty()).collect();
-    let is_former =
-        |table: &&String| table.ends_with(".recounts") || table.ends_with(".held_signups");
-    assert_eq!(empty.into_iter().filter(|table| !is_former(table)).collect::<Vec<_>>(), [""; 0]);
+    let may_be_empty = |table: &&String| {
+        [".recounts", ".held_signups", ".first_keys"].iter().any(|name| table.ends_with(name))
+    };
+    assert_eq!(empty.into_iter().filter(|table| !may_be_empty(table)).collect::<Vec<_>>(), [""; 0]);
 }
 
 #[test]
@@ -239,4 +240,21 @@ fn another_roles_dump_works_without_our_schemas() {
     let dump =
         output(cluster.client("pg_dump").args(["-U", "app", "-N", "gate", "-N", "gate_internal"]));
     assert!(dump.contains("COPY public.notes") && !dump.contains("COPY gate"));
+}
+
+#[test]
+fn a_new_install_publishes_its_keys_and_a_restore_has_only_the_dumps() {
+    let original = Cluster::new();
+    let keys = "select gate.jwks(include_anonymous => true)";
+    let published = original.psql(keys);
+    assert_eq!(published.matches("kid").count(), 3);
+    for options in [&[][..], &["--column-inserts"], &["-a", "--disable-triggers"]] {
+        let copy = if options.contains(&"-a") { Cluster::new() } else { Cluster::bare() };
+        copy.psql(&output(original.client("pg_dump").args(options)));
+        assert_eq!(copy.psql(keys), published, "{options:?}");
+    }
+    let session = &mut original.connect();
+    let user = session.sign_up("");
+    session.token(&user);
+    assert_eq!(original.psql(keys), published);
 }

@@ -31,7 +31,7 @@ fn a_rolled_back_key_never_signs_and_a_revoked_one_stops_at_commit() {
     let cluster = Cluster::new();
     let (admin, server) = (&mut cluster.connect(), &mut cluster.connect());
     let ada = server.sign_up("");
-    for making_keys in ["select", "select gate.rotate_keys('0')"] {
+    for making_keys in ["truncate gate.signing_keys", "select gate.rotate_keys('0')"] {
         server.run(&format!("begin; {making_keys}"));
         let phantom = server.token(&ada);
         server.run("rollback");
@@ -87,7 +87,14 @@ fn a_key_file_encrypts_keys_and_a_bad_one_makes_none() {
     root.fails(&issue, "F0000", "could not read");
     root.run(&with_file(&cluster.write("short", "short")));
     root.fails(&issue, "F0000", "fewer than 32");
-    assert_eq!(root.one("select count(*) from gate.signing_keys"), "0");
+    assert_eq!(root.one("select count(*), bool_or(is_encrypted) from gate.signing_keys"), "3|f");
+    assert_eq!(
+        root.one(&format!(
+            "begin; {}; {issue}; select bool_and(is_encrypted) from gate.signing_keys; rollback",
+            with_file(&right)
+        )),
+        "t"
+    );
 
     root.run(&with_file(""));
     let token = root.token(&ada);
@@ -145,7 +152,7 @@ fn a_connection_option_cannot_hide_the_key_file() {
         root.run("alter system reset signup_gate.key_file");
     }
     assert_eq!(rotate(""), "");
-    assert_eq!(root.one("select count(*), bool_and(is_encrypted) from gate.signing_keys"), "3|t");
+    assert_eq!(root.one("select count(*), bool_and(is_encrypted) from gate.signing_keys"), "6|t");
 }
 
 #[test]

@@ -56,7 +56,7 @@ fn no_table_seems_empty_while_it_is_rewritten() {
         ("gate_internal.ip_countries", OUTCOME, "reject"),
         ("gate_internal.setting_values", OUTCOME, "reject"),
         ("gate_internal.signup_counts", OUTCOME, "reject"),
-        ("gate.signing_keys", "select jsonb_array_length(gate.jwks() -> 'keys')", "1"),
+        ("gate.signing_keys", "select jsonb_array_length(gate.jwks() -> 'keys')", "2"),
     ] {
         for persistence in ["unlogged", "logged"] {
             let rewrite = format!("alter table {table} set {persistence}");

@@ -92,7 +92,7 @@ fn keys_are_made_after_reassign_owned() {
          reset role; reassign owned by installer to plain; drop role installer",
     );
     session.run("select gate.rotate_keys(); reassign owned by gate_owner to plain; select gate.rotate_keys()");
-    assert_eq!(session.one("select count(*) from gate.signing_keys"), "6");
+    assert_eq!(session.one("select count(*) from gate.signing_keys"), "9");
 }
 
 #[test]

@@ -15,7 +15,7 @@ const ADMIN: &str = "approve_user backtest build_condition configure create_list
     set_webhook_secrets test_event test_signup ban_user revoke_tokens unban select:bans unban_user redeem_invite select:invite_uses
     import_config_file import_stack_config_file import_ip_country_files
     create_invite revoke_invite select:invites select:variables select:decision_details
-    is_held try_list_import try_import_countries backtest_edit parse_condition check_condition
+    is_held try_list_import try_import_countries import_ip_networks try_import_networks backtest_edit parse_condition check_condition
     select:rules insert:rules update:rules delete:rules truncate:rules
     select:audit_log select:decisions select:list_entries select:lists select:review_queue select:rule_stats
     select:settings select:users some_columns:signing_keys";

@@ -146,3 +146,41 @@ fn each_sslmode_checks_what_it_says() {
         assert_eq!(is_done, connects, "{url}: {printed}");
     }
 }
+
+#[test]
+fn a_download_that_broke_off_does_not_gut_a_list() {
+    let cluster = Cluster::new();
+    let file = |count: usize| (0..count).map(|n| format!("{n}.example\n")).collect::<String>();
+    let import = |count, more: &[&str]| {
+        run(
+            &cluster,
+            &[],
+            &[&["import", "disposable", "-", "--replace"], more].concat(),
+            file(count).as_bytes(),
+        )
+    };
+    import(100, &[]);
+    let (is_done, printed) = import(89, &["--max-shrink", "10"]);
+    assert!(!is_done && printed.contains("from 100 entries to 89"), "{printed}");
+    assert_eq!(
+        cluster
+            .psql("select count(*), (select count(*) from gate.audit_log) from gate.list_entries"),
+        "100|1"
+    );
+    assert!(import(90, &["--max-shrink", "10"]).0);
+    let (is_done, printed) = import(44, &[]);
+    assert!(
+        is_done
+            && printed.contains("warning: list \"disposable\" has shrunk from 90 entries to 44"),
+        "{printed}"
+    );
+
+    assert!(
+        run(&cluster, &[], &["import-networks", "-"], b"192.0.2.0\t192.0.2.9\t64496\tNZ\tEXAMPLE")
+            .0
+    );
+    assert_eq!(
+        cluster.psql("select gate.test_signup(ip => '192.0.2.9') #>> '{context,asnName}'"),
+        "EXAMPLE"
+    );
+}

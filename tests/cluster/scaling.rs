@@ -19,7 +19,8 @@ fn a_standby_reads_follows_and_can_be_promoted() {
     let replica = cluster.standby();
     let standby = &mut replica.connect();
     let hook = r#"select gate.hook_evaluate_signup('{"user": {}}')"#;
-    standby.fails(&format!("select gate.issue_token('{ada}')"), "25006", "signing keys");
+    standby.token(&ada);
+    standby.fails("select gate.rotate_keys()", "25006", "signing keys");
     standby.fails(hook, "25006", "standby");
     assert_eq!(standby.outcome(), "allow");
 

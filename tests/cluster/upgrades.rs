@@ -268,6 +268,39 @@ fn what_was_stored_under_former_spellings_still_matches() {
     }
 }
 
+/// What each of these numbers is used for, as 0.2.0 spelt it.
+const FORMER_NUMBERS: &str = r#"truncate gate.rules; select gate.create_list('p', 'phone'), gate.create_list('t', 'text'),
+        gate.list_add('p', '+54 11 15-2345-6781'), gate.list_add('p', '+3758011234567'), gate.list_add('t', '+44447911123451');
+    insert into gate.rules (name, action, condition) values
+        ('listed', 'reject', 'phone in lists.p || phone in lists.t || phone == "+267800012345"'),
+        ('twice', 'reject', 'recentSignups("phone", "1d") >= 1'), ('held', 'restrict', 'countryCode == "NZ"');
+    select gate.sign_up(phone => '+54 11 15-2345-6782');
+    select gate.ban_user(id), gate.delete_user(id) from unnest('{+54 351 15-234-5678, +44 44 7911 123452}'::text[]) as phone,
+        cast(gate.sign_up(phone => phone) ->> 'user_id' as uuid) as id;
+    select gate.hook_evaluate_signup('{"user": {"phone": "+44 44 7911 123453"}, "metadata": {"country_code": "NZ"}}')"#;
+
+#[test]
+#[cfg_attr(not(has_old_libraries), ignore = "skipped: the git history is missing")]
+fn numbers_that_were_misread_still_match() {
+    let cluster = installed("0.2.0");
+    cluster.psql(FORMER_NUMBERS);
+    let (dump, copy) = (output(&mut cluster.client("pg_dump")), Cluster::bare());
+    cluster.psql(UPDATE);
+    copy.psql(&dump);
+    for session in &mut [cluster.connect(), copy.connect()] {
+        let causes = "select coalesce(trace ->> 'rule', trace ->> 'decided_by') from unnest(
+            '{+5491123456781, +3758011234567, +447911123451, +2670800012345, +5491123456782, +5493512345678, +447911123452}'::text[]) as phone,
+            gate.test_signup(phone => phone) as trace";
+        assert_eq!(
+            session.run(causes),
+            ["listed", "listed", "listed", "listed", "twice", "ban", "ban"]
+        );
+        session.run("select gate.register_user(gen_random_uuid(), phone => '+447911123453')");
+        let users = "select phone, rule_name from gate.users where phone ~ '^.(44|54)' order by 1";
+        assert_eq!(session.run(users), ["+447911123453|held", "+5491123456782|null"]);
+    }
+}
+
 #[test]
 fn dropping_the_extension_leaves_only_the_roles() {
     let cluster = Cluster::bare();

@@ -131,17 +131,32 @@ impl Database {
     /// One statement that gives at most one `jsonb`. It is committed only once its result is here, so
     /// an interruption changes nothing.
     pub async fn transaction(&self, sql: &str, parameters: &Parameters<'_>) -> Result<Answer> {
+        self.transaction_if(sql, parameters, |_| true).await
+    }
+
+    /// The same, but rolled back unless its result is one to keep.
+    pub async fn transaction_if(
+        &self,
+        sql: &str,
+        parameters: &Parameters<'_>,
+        keeps: impl Fn(&Value) -> bool,
+    ) -> Result<Answer> {
         self.with(async |Connection { client, notices, .. }| {
             let heard =
                 || notices.lock().map(|notices| notices.try_iter().collect()).unwrap_or_default();
             let _: Vec<DbError> = heard();
             client.batch_execute("begin; set local jit = off; set local timezone = 'UTC'").await?;
             let rows = client.query_typed(sql, parameters).await;
-            // After an error, this rolls back.
-            let ended = client.batch_execute("commit").await;
-            let value = rows?.first().map(|row| row.try_get::<_, Option<Value>>(0)).transpose()?;
+            let value = rows.and_then(|rows| {
+                rows.first().map(|row| row.try_get::<_, Option<Value>>(0)).transpose()
+            });
+            let value = value.map(|value| value.flatten().unwrap_or_default());
+            let ended = client
+                .batch_execute(if value.as_ref().is_ok_and(&keeps) { "commit" } else { "rollback" })
+                .await;
+            let value = value?;
             ended?;
-            Ok(Answer { value: value.flatten().unwrap_or_default(), notices: heard() })
+            Ok(Answer { value, notices: heard() })
         })
         .await
     }

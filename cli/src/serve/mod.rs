@@ -173,11 +173,7 @@ async fn key_set(State(server): Shared, Query(query): Query<Vec<(String, String)
         }
         (Ok(restricted), Ok(anonymous)) => {
             let read = |row: &Row| {
-                let set: Value = row.try_get(0)?;
-                // The first token makes the keys, so an empty set is about to change.
-                let cache =
-                    if set.pointer("/keys/0").is_some() { "max-age=60" } else { "no-store" };
-                Ok(Reply { cache, ..Reply::new(200, set) })
+                Ok(Reply { cache: "max-age=60", ..Reply::new(200, row.try_get::<_, Value>(0)?) })
             };
             let flags: &Parameters<'_> = &[(&restricted, Type::BOOL), (&anonymous, Type::BOOL)];
             server.ask(Instant::now(), "select gate.jwks($1, $2)", flags, read).await

@@ -10,7 +10,6 @@ use crate::condition::{Node, Variable};
 use crate::former;
 use crate::list::List;
 use crate::problem::{Problem, Result, excerpt};
-use crate::signup::phone;
 
 impl<'a> Checker<'a> {
     pub(super) fn operator(&mut self, expr: &IdedExpr, call: &'a CallExpr) -> Result<Typed> {
@@ -181,7 +180,7 @@ fn as_spelt_now(subject: &Node, literal: String) -> String {
     match subject {
         Node::Variable(Variable::Email) => former::email(&literal),
         Node::Variable(Variable::CanonicalEmail) => former::canonical_email(&literal),
-        Node::Variable(Variable::Phone) => Some(phone::tidied(&literal)),
+        Node::Variable(Variable::Phone) => Some(former::phone(&literal)),
         Node::Variable(Variable::Ip) => former::ip(&literal),
         _ => None,
     }

@@ -28,7 +28,8 @@ impl Type {
     pub fn of(variable: Variable) -> Self {
         match variable.reader() {
             Reader::Text(..) | Reader::Derived(..) | Reader::LookedUp(..) => Self::String,
-            Reader::Score(_) => Self::Int,
+            Reader::Score(_) | Reader::Number(_) => Self::Int,
+            Reader::Span(_) => Self::Duration,
             Reader::Flag(_) => Self::Bool,
             Reader::Map(_) => Self::Map,
             Reader::Moment(_) => Self::Timestamp,

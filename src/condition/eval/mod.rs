@@ -7,6 +7,7 @@ mod conversions;
 mod strings;
 
 use std::borrow::Cow;
+use std::cell::OnceCell;
 use std::fmt;
 
 use budget::Budget;
@@ -14,7 +15,7 @@ pub(super) use conversions::convert;
 
 use super::tree::{Arithmetic, Comparison};
 use super::value::Value;
-use super::{Node, Scope, Variable, limits};
+use super::{Node, Reader, Scope, Variable, limits};
 use crate::list::Match;
 use crate::signup::network;
 
@@ -69,6 +70,8 @@ type Outcome<T> = Result<T, Fault>;
 
 pub fn evaluate(root: &Node, scope: &Scope<'_>) -> Outcome<Verdict> {
     let mut run = Run {
+        root,
+        reads_maps: OnceCell::new(),
         scope,
         locals: Vec::new(),
         budget: Budget { facts: scope.facts, spent: 0 },
@@ -78,6 +81,8 @@ pub fn evaluate(root: &Node, scope: &Scope<'_>) -> Outcome<Verdict> {
 }
 
 struct Run<'a> {
+    root: &'a Node,
+    reads_maps: OnceCell<bool>,
     scope: &'a Scope<'a>,
     locals: Vec<Value<'a>>,
     budget: Budget<'a>,
@@ -173,12 +178,16 @@ impl<'a> Run<'a> {
             }
             Node::Arithmetic(operation, operands) => {
                 let [left, right] = &**operands;
-                arithmetic::calculate(
-                    *operation,
-                    &self.value(left)?,
-                    &self.value(right)?,
-                    &mut self.budget,
-                )?
+                let (left, right) = match (self.value(left)?, self.value(right)?) {
+                    (Value::Int(whole), right @ Value::Double(_)) if self.has_json(node) => {
+                        (Value::Double(whole as f64), right)
+                    }
+                    (left @ Value::Double(_), Value::Int(whole)) if self.has_json(node) => {
+                        (left, Value::Double(whole as f64))
+                    }
+                    values => values,
+                };
+                arithmetic::calculate(*operation, &left, &right, &mut self.budget)?
             }
             Node::Text(test, operands) => {
                 let [text, part] = &**operands;
@@ -222,6 +231,14 @@ impl<'a> Run<'a> {
                 self.run_loop(*kind, *steps_per_item, operands)?
             }
         })
+    }
+
+    /// JSON has one type of number, and writes 1.0 as 1. So where a value may be from there, the two mix.
+    fn has_json(&self, node: &Node) -> bool {
+        let is_map = |node: &Node| matches!(node, Node::Variable(variable) if matches!(variable.reader(), Reader::Map(_)));
+        let reads_maps = || *self.reads_maps.get_or_init(|| self.root.descendants().any(is_map));
+        node.descendants()
+            .any(|part| is_map(part) || matches!(part, Node::Local(_)) && reads_maps())
     }
 
     fn junction(&mut self, terms: &'a [Node], stop_at: bool) -> Outcome<bool> {

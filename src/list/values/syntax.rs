@@ -8,6 +8,7 @@ use super::{Collector, cell};
 use crate::list::Kind;
 use crate::list::file::{Row, SAMPLE_ROWS, is_blank, lines};
 use crate::problem::{Problem, Result};
+use crate::signup::email;
 
 const OPPOSITES: &str = "lines that mean the opposite of the list";
 /// The options that leave an AdBlock rule about its whole domain.
@@ -193,6 +194,13 @@ fn read_rule(row: &Row<'_>, collector: &mut Collector<'_>) -> Result<()> {
         None => Some(pattern)
             .filter(|name| name.starts_with(char::is_alphanumeric) && !name.ends_with('.')),
     };
+    let is_tld = |name: &&str| {
+        pattern.ends_with('^')
+            && !name.contains('.')
+            && email::has_known_tld(&format!("a.{name}").to_lowercase())
+    };
+    let whole_tld = domain.filter(is_tld).map(|name| format!("*.{name}"));
+    let domain = whole_tld.as_deref().or(domain);
     let is_whole = options
         .split(',')
         .all(|option| option.is_empty() || WHOLE_DOMAIN_OPTIONS.contains(&option));

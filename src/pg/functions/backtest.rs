@@ -11,6 +11,7 @@ use super::rules::reviewed;
 use crate::condition::{Condition, Scope, Verdict};
 use crate::pg::replay::{Anachronisms, PastFacts, Replay, Source, Visitor};
 use crate::pg::report::{OrRaise, raise, required, warn};
+use crate::pg::store::ranges;
 use crate::pg::store::rules::{self, Configuration};
 use crate::pg::store::settings;
 use crate::pg::sys::{backend, inet_address};
@@ -66,6 +67,8 @@ impl Visitor for Backtest {
             (is_unknown && !scope.attempt.known.signals, "its signals were too large to store"),
             (anachronisms.list, "a list has changed since"),
             (anachronisms.countries, "the country table has changed since"),
+            (anachronisms.networks, "the table of networks has changed since"),
+            (anachronisms.ages, "domains' ages are by today's users"),
             (anachronisms.users, "duplicates are among today's users"),
         ];
         let notes: Vec<&str> =
@@ -194,11 +197,14 @@ fn count_key(
     phone: Option<&str>,
     signals: Option<&[u8]>,
 ) -> Option<String> {
-    CountKey::parse(required(key, "key")).or_raise().value(&Attempt {
-        email: email.unwrap_or_default().to_owned(),
-        ip: ip.and_then(inet_address).map(network::canonical),
-        phone: phone.unwrap_or_default().to_owned(),
-        signals: json(signals).as_object().unwrap_or_default(),
-        ..Attempt::default()
-    })
+    CountKey::parse(required(key, "key")).or_raise().value(
+        &Attempt {
+            email: email.unwrap_or_default().to_owned(),
+            ip: ip.and_then(inet_address).map(network::canonical),
+            phone: phone.unwrap_or_default().to_owned(),
+            signals: json(signals).as_object().unwrap_or_default(),
+            ..Attempt::default()
+        },
+        ranges::asn,
+    )
 }

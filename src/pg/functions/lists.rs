@@ -5,9 +5,10 @@ use pgrx::{name, pg_extern};
 
 use crate::former;
 use crate::list::doubt::Doubts;
-use crate::list::file::{self, Tally};
+use crate::list::file::{self, Report, Tally};
+use crate::list::ranges::{self, Countries, Labels, Owners, Range};
 use crate::list::values::{self, Request};
-use crate::list::{self, Kind, countries};
+use crate::list::{self, Kind};
 use crate::pg::report::{OrRaise, required, warn};
 use crate::pg::sys::{backend, errors, spi, values};
 
@@ -30,9 +31,12 @@ fn entry_alias(value: &str) -> Option<String> {
     list::alias_of(value)
 }
 
-fn tell(notices: Vec<String>) {
-    for notice in notices {
+fn tell(report: &Report) {
+    for notice in &report.notices {
         pgrx::notice!("{notice}");
+    }
+    for warning in &report.warnings {
+        errors::warn_client(&warning.message, warning.hint.as_deref());
     }
 }
 
@@ -58,10 +62,7 @@ fn read_list_file(
         text.push_str(&entry.value);
     })
     .or_raise();
-    tell(report.notices);
-    for warning in report.warnings {
-        errors::warn_client(&warning.message, warning.hint.as_deref());
-    }
+    tell(&report);
     let skipped = report.skipped as i64;
     spi::execute("select set_config('gate.skipped_values', $1::text, true)", values![skipped]);
     let span = |start: u32, length: u16| start as usize..start as usize + usize::from(length);
@@ -76,26 +77,48 @@ fn read_list_file(
     }))
 }
 
+fn read_ranges<'a>(
+    contents: Option<pgrx::Array<'a, &'a [u8]>>,
+    labels: &mut impl Labels,
+) -> Vec<Range> {
+    let contents = required(contents, "content");
+    let files: Vec<&[u8]> = contents.iter().map(|file| required(file, "content")).collect();
+    let (ranges, report) = ranges::read(&files, labels, backend::check_interrupts).or_raise();
+    tell(&report);
+    ranges
+}
+
 #[pg_extern(sql = false)]
 fn read_country_files<'a>(
     contents: Option<pgrx::Array<'a, &'a [u8]>>,
 ) -> TableIterator<'static, (name!(first_ip, String), name!(last_ip, String), name!(country, String))>
 {
-    let contents = required(contents, "content");
-    let files: Vec<&[u8]> = contents.iter().map(|file| required(file, "content")).collect();
-    let (ranges, notices) = countries::read(&files, backend::check_interrupts).or_raise();
-    tell(notices);
-    TableIterator::new(
-        ranges.into_iter().map(|range| {
-            (range.span.first.to_string(), range.span.last.to_string(), range.country())
-        }),
-    )
+    let row = |range: Range| {
+        (range.span.first.to_string(), range.span.last.to_string(), Countries::of(&range))
+    };
+    TableIterator::new(read_ranges(contents, &mut Countries).into_iter().map(row))
+}
+
+#[pg_extern(sql = false)]
+#[allow(clippy::type_complexity, reason = "pgrx needs the columns spelled out")]
+fn read_network_files<'a>(
+    contents: Option<pgrx::Array<'a, &'a [u8]>>,
+) -> TableIterator<
+    'static,
+    (name!(first_ip, String), name!(last_ip, String), name!(asn, i64), name!(name, String)),
+> {
+    let mut owners = Owners::default();
+    let ranges = read_ranges(contents, &mut owners);
+    TableIterator::new(ranges.into_iter().map(move |range| {
+        let owner = owners.of(&range);
+        (range.span.first.to_string(), range.span.last.to_string(), owner.asn.into(), owner.name)
+    }))
 }
 
 #[pg_extern(sql = false)]
 fn read_json_file(content: Option<&[u8]>) -> String {
     let mut tally = Tally::new(None, backend::check_interrupts);
     let text = file::read_document(required(content, "content"), &mut tally).or_raise();
-    tell(tally.finish("JSON", 1).or_raise().notices);
+    tell(&tally.finish("JSON", 1).or_raise());
     text
 }

@@ -86,16 +86,33 @@ fn lint() -> TableIterator<
     'static,
     (
         name!(rule_name, Option<String>),
-        name!(severity, &'static str),
+        name!(severity, String),
         name!(problem, String),
         name!(hint, Option<String>),
     ),
 > {
     let rules::Stored { rules, lists, settings, .. } = rules::stored();
     let around = surroundings(&lists, &settings);
-    TableIterator::new(lint::lint(&rules, &around).into_iter().map(|finding| {
-        (finding.rule_name, finding.severity.name(), finding.problem.message, finding.problem.hint)
-    }))
+    let of_rules = lint::lint(&rules, &around).into_iter().map(|finding| {
+        (
+            finding.rule_name,
+            finding.severity.name().to_owned(),
+            finding.problem.message,
+            finding.problem.hint,
+        )
+    });
+    let names = lint::names_in_use(&rules, &lists);
+    let of_traffic = spi::rows("select * from gate_internal.health($1)", values![&*names], |row| {
+        (
+            row.optional(c"rule_name"),
+            row.get(c"severity"),
+            row.get(c"problem"),
+            row.optional(c"hint"),
+        )
+    });
+    let mut findings: Vec<_> = of_rules.chain(of_traffic).collect();
+    findings.sort_by(|one, other| one.1.cmp(&other.1));
+    TableIterator::new(findings)
 }
 
 fn surroundings<'a>(lists: &'a Lists, settings: &'a Settings) -> Surroundings<'a> {

@@ -97,3 +97,8 @@ fn revoke_key(kid: Option<&str>) {
         warn(problem.within("the key is revoked, but not replaced"));
     }
 }
+
+#[pg_extern(sql = false)]
+fn make_first_keys() {
+    keys::make_first().or_raise();
+}

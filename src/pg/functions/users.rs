@@ -4,13 +4,14 @@ use pgrx::datum::TimestampWithTimeZone;
 use pgrx::pg_extern;
 
 use super::{pg_uuid, user_id, uuid, with_standing};
+use crate::former;
 use crate::pg::life_cycle::reviewing;
 use crate::pg::report::{OrRaise, raise, required};
 use crate::pg::store::users;
 use crate::pg::supabase::following;
 use crate::pg::sys::backend;
 use crate::problem::Problem;
-use crate::signup::{mailbox, phone};
+use crate::signup::{email, mailbox, phone};
 use crate::time::Time;
 use crate::token::Subject;
 use crate::user::{self, Contacts, Visibility};
@@ -54,7 +55,17 @@ fn canonical_email(email: &str) -> String {
 
 #[pg_extern(sql = false)]
 fn respelled_phone(stored: &str) -> String {
-    phone::tidied(stored)
+    former::phone(stored)
+}
+
+#[pg_extern(sql = false)]
+fn registrable_domain(address: &str) -> String {
+    email::registrable(email::domain_of(address)).to_owned()
+}
+
+#[pg_extern(sql = false)]
+fn is_phone_region(code: &str) -> bool {
+    phone::region_named(code).is_some()
 }
 
 #[pg_extern(sql = false)]

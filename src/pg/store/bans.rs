@@ -3,6 +3,7 @@
 use uuid::Uuid;
 
 use super::hash_keys;
+use crate::former;
 use crate::pg::sys::{Row, Table, backend, is, spi, values};
 use crate::time::Time;
 use crate::user::{Contact, User};
@@ -10,7 +11,17 @@ use crate::user::{Contact, User};
 const BANS: Table = Table::BANNED_CONTACTS;
 
 fn hashes(contacts: impl IntoIterator<Item = Contact>) -> Vec<Vec<u8>> {
-    hash_keys::to_look_for(|| contacts.into_iter().map(|contact| contact.banned_as()))
+    let spellings = |contact: Contact| {
+        let former = if let Contact::Phone(number) = &contact {
+            former::phone_spellings(number)
+        } else {
+            Vec::new()
+        };
+        former.into_iter().map(Contact::Phone).chain([contact])
+    };
+    hash_keys::to_look_for(|| {
+        contacts.into_iter().flat_map(spellings).map(|contact| contact.banned_as())
+    })
 }
 
 /// Each ban on any of them that has not ended: its user, and its end.

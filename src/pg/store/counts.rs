@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD_NO_PAD as BASE64;
 
-use super::{attempts, hash_keys};
+use super::{attempts, hash_keys, ranges};
 use crate::pg::sys::{Row, Table, above, backend, columns, is, spi, values};
 use crate::signup::CountKey;
 use crate::time::Time;
@@ -29,8 +29,11 @@ pub fn add_hashed(row: Row<'_>) {
     let present = COUNTS
         .index(c"signup_counts_by_decision")
         .first(usize::MAX, tests, |count| count.get(c"key"));
-    let keys: BTreeSet<String> =
-        CountKey::FIXED.iter().filter_map(|key| key.value(&attempt)).chain(present).collect();
+    let keys: BTreeSet<String> = CountKey::FIXED
+        .iter()
+        .filter_map(|key| key.value(&attempt, ranges::asn))
+        .chain(present)
+        .collect();
     keys.iter().for_each(|key| add(&hashed(&hash_keys::to_store(key)), at, id));
 }
 

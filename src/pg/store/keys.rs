@@ -13,6 +13,7 @@ use crate::token::{KeyPair, PublicKey, Seal, Signer};
 use crate::user::Class;
 
 const SIGNING_KEYS: Table = Table::SIGNING_KEYS;
+const FIRST_KEYS: Table = Table::internal(c"first_keys");
 
 /// The longest `ttl`, and so how long a key stays published after it last signs.
 pub const MAX_TTL_SECONDS: i64 = 24 * 3600;
@@ -21,6 +22,8 @@ struct Key {
     public: PublicKey,
     private: Vec<u8>,
     is_encrypted: bool,
+    /// Made by the install, and not yet used.
+    is_first: bool,
     signs_from: Time,
     signs_until: Option<Time>,
     /// With the key file that it was opened under.
@@ -36,12 +39,14 @@ pub fn current() -> Rc<Keyring> {
 }
 
 fn load() -> Keyring {
+    let first: Vec<String> = FIRST_KEYS.all(|row| row.get(c"kid"));
     let keys = SIGNING_KEYS.all(|row| {
         let class = Class::parse(row.get(c"class")).or_raise();
         row.optional::<Time>(c"revoked_at").is_none().then(|| Key {
             public: PublicKey::new(row.get(c"kid"), class, row.get(c"public_key")),
             private: row.get::<&[u8]>(c"private_key").to_vec(),
             is_encrypted: row.get(c"is_encrypted"),
+            is_first: first.contains(&row.get(c"kid")),
             signs_from: row.get(c"signs_from"),
             signs_until: row.optional(c"signs_until"),
             signer: RefCell::new(None),
@@ -106,6 +111,9 @@ impl Keyring {
 
 /// Makes the keys first, if there are none.
 pub fn signer(class: Class) -> Rc<Signer> {
+    if current().0.iter().any(|key| key.is_first) && backend::can_write() {
+        locked();
+    }
     let find = || current().signing(class, backend::now()).map(Key::signer);
     let signer = find().or_else(|| {
         fill_gaps().or_raise();
@@ -120,15 +128,58 @@ fn locked() -> Rc<Keyring> {
     lock::exclusive("signing keys");
     SIGNING_KEYS.lock_for_writing();
     KEYS.forget();
+    take_up_first(&current()).or_raise();
     current()
 }
 
+/// The install's keys are audited only now, so that a restore finds the audit log empty. A key file
+/// that has been set since covers them before they sign.
+fn take_up_first(keyring: &Keyring) -> Result<()> {
+    for key in keyring.0.iter().filter(|key| key.is_first) {
+        if let Some(seal) = keyring.proven_seal()? {
+            encrypt(key, &seal)?;
+        }
+        spi::execute(
+            "delete from only gate_internal.first_keys where kid = $1",
+            values![&*key.public.kid],
+        );
+        audit("create", &key.public.kid);
+    }
+    Ok(())
+}
+
+fn audit(action: &str, kid: &str) {
+    spi::execute("select gate_internal.audit_key($1, $2)", values![action, kid]);
+}
+
+fn encrypt(key: &Key, seal: &Seal) -> Result<()> {
+    if !key.is_encrypted {
+        spi::execute(
+            "update only gate.signing_keys set private_key = $2, is_encrypted = true where kid = $1",
+            values![&*key.public.kid, &*seal.close(&key.public.kid, &key.private)?],
+        );
+    }
+    Ok(())
+}
+
+pub fn make_first() -> Result<()> {
+    if SIGNING_KEYS.all(|_| ()).is_empty() {
+        let seal = Keyring(Vec::new()).proven_seal()?;
+        for class in Class::ALL {
+            let kid = create(*class, backend::now(), None, seal.as_ref())?;
+            spi::execute("insert into gate_internal.first_keys values ($1)", values![&*kid]);
+        }
+    }
+    Ok(())
+}
+
+/// Returns its id.
 fn create(
     class: Class,
     signs_from: Time,
     signs_until: Option<Time>,
     seal: Option<&Seal>,
-) -> Result<()> {
+) -> Result<String> {
     let pair = KeyPair::generate()?;
     let sealed = seal.map(|seal| seal.close(&pair.kid, &pair.private)).transpose()?;
     // Written without SQL, so that no statement log or plan can show the private key.
@@ -143,8 +194,7 @@ fn create(
         c"signs_until": signs_until,
     ]);
     KEYS.announce_change();
-    spi::execute("select gate_internal.audit_key('create', $1)", values![&*pair.kid]);
-    Ok(())
+    Ok(pair.kid)
 }
 
 /// Gives a key to each class that has none to sign with now.
@@ -160,7 +210,7 @@ pub fn fill_gaps() -> Result<()> {
         let waiting =
             keyring.0.iter().filter(|key| key.public.class == *class && key.signs_from > now);
         let until = waiting.map(|key| key.signs_from).min();
-        create(*class, now, until, seal.as_ref())?;
+        audit("create", &create(*class, now, until, seal.as_ref())?);
     }
     Ok(())
 }
@@ -175,15 +225,10 @@ pub fn rotate(after_seconds: i64) -> Result<()> {
             "update only gate.signing_keys set signs_until = least(signs_until, $2) where class = $1",
             values![class.name(), switch],
         );
-        create(*class, switch, None, seal.as_ref())?;
+        audit("create", &create(*class, switch, None, seal.as_ref())?);
     }
     // A key file that was set since covers the older keys from now on.
-    for (key, seal) in keyring.0.iter().filter(|key| !key.is_encrypted).zip(seal.iter().cycle()) {
-        spi::execute(
-            "update only gate.signing_keys set private_key = $2, is_encrypted = true where kid = $1",
-            values![&*key.public.kid, &*seal.close(&key.public.kid, &key.private)?],
-        );
-    }
+    keyring.0.iter().zip(seal.iter().cycle()).try_for_each(|(key, seal)| encrypt(key, seal))?;
     let unpublished = now.plus(-MAX_TTL_SECONDS);
     spi::execute("delete from only gate.signing_keys where signs_until < $1", values![unpublished]);
     Ok(())
@@ -197,6 +242,6 @@ pub fn revoke(kid: &str) -> bool {
           where kid = $1",
         values![kid],
     );
-    spi::execute("select gate_internal.audit_key('revoke', $1)", values![kid]);
+    audit("revoke", kid);
     revoked > 0
 }

@@ -1,7 +1,6 @@
-//! Lookups in lists and in the IP-to-country table. Only small lists are held in memory.
+//! Lookups in lists. Only small lists are held in memory.
 
 use std::cell::{Cell, OnceCell, RefCell};
-use std::net::IpAddr;
 use std::rc::Rc;
 
 use foldhash::HashMap;
@@ -11,7 +10,7 @@ use crate::condition::Lists;
 use crate::list::{Kind, List, Match, alias_of};
 use crate::pg::report::OrRaise;
 use crate::pg::sys::cache::{self, Cached, ENTRIES};
-use crate::pg::sys::{Index, Row, Table, above, at_most, is};
+use crate::pg::sys::{Index, Row, Table, above, is};
 use crate::signup::network;
 use crate::time::Time;
 
@@ -204,13 +203,4 @@ fn copy_if_small(
         summary.copied_bytes.set(bytes);
         copy
     })
-}
-
-pub fn country(ip: IpAddr) -> Option<String> {
-    let tests = [at_most(c"first_ip", ip)];
-    let nearest = Table::COUNTRIES
-        .index(c"ip_countries_pkey")
-        .backwards()
-        .find(tests, |row| Some((row.get::<IpAddr>(c"last_ip"), row.get(c"country"))));
-    nearest.filter(|(last, _)| ip <= *last).map(|(_, country)| country)
 }

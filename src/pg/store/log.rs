@@ -42,6 +42,7 @@ pub struct Entry<'a> {
     pub is_counted: bool,
     pub is_duplicate: Option<bool>,
     pub has_invite: bool,
+    pub kept: Option<Object<'a>>,
     /// As it may be stored.
     pub user_metadata: Option<Object<'a>>,
 }
@@ -63,7 +64,7 @@ pub fn write(entry: &Entry<'_>) -> (i64, Time) {
     let (ids, names): (Vec<i64>, Vec<String>) = trail.triggered.iter().cloned().unzip();
     let (error_ids, errors): (Vec<i64>, Vec<_>) = trail.errors.iter().cloned().unzip();
     let errors = (!errors.is_empty()).then(|| backend::parse_jsonb(&json!(errors).to_string()));
-    let mut row = Vec::with_capacity(28);
+    let mut row = Vec::with_capacity(32);
     row.extend(columns![
         c"id": id,
         c"decided_at": at,
@@ -83,6 +84,7 @@ pub fn write(entry: &Entry<'_>) -> (i64, Time) {
             c"user_id": event.user_id,
             c"contact": entry.contact,
             c"is_duplicate": entry.is_duplicate,
+            c"kept": entry.kept,
             c"has_invite": entry.has_invite.then_some(true),
         ]);
         row.extend(attempts::columns(&event.attempt, entry.user_metadata));

@@ -14,6 +14,7 @@ pub mod key_file;
 pub mod keys;
 pub mod lists;
 pub mod log;
+pub mod ranges;
 pub mod recount;
 pub mod replies;
 pub mod revising;

@@ -85,7 +85,7 @@ pub fn erase(user_id: Uuid, contacts: &[String], in_flight: Time, go_on_counting
         spi::rows(counted, values![user_id], counts::add_hashed);
     }
     let blank = format!(
-        "set {}, user_id = null, contact = null, is_counted = false, revised_at = $1",
+        "set {}, user_id = null, contact = null, kept = null, is_counted = false, revised_at = $1",
         attempts::blanks()
     );
     revise(&format!("{blank} where user_id = $2"), values![user_id]);

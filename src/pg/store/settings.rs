@@ -9,6 +9,7 @@ use crate::pg::report::{OrRaise, damaged};
 use crate::pg::sys::cache::{CONFIGURATION, Cached};
 use crate::pg::sys::{Table, backend};
 use crate::policy::{self, Outcome};
+use crate::signup::phone;
 use crate::token;
 use crate::user::Roles;
 
@@ -21,6 +22,7 @@ pub struct Settings {
     pub roles: Roles,
     pub recheck_email_change: bool,
     pub verified_email_wins: bool,
+    pub phone_region: Option<phone::Region>,
     pub count_deleted_users: bool,
     pub log_decisions: bool,
     pub retention_seconds: i64,
@@ -65,6 +67,7 @@ pub fn load() -> Settings {
         token_ttl_seconds: duration("token_ttl"),
         recheck_email_change: is_on("recheck_email_change"),
         verified_email_wins: is_on("verified_email_wins"),
+        phone_region: phone::Region::from_code(&text("phone_region")).ok(),
         count_deleted_users: is_on("count_deleted_users"),
         log_decisions: is_on("log_decisions"),
         retention_seconds: duration("log_retention"),

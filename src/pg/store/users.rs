@@ -8,6 +8,7 @@ use crate::pg::report::damaged;
 use crate::pg::sys::{Column, Index, Row, Table, Value, backend, columns, is, spi, values};
 use crate::problem::{Code, Problem};
 use crate::signup::Record;
+use crate::time::Time;
 use crate::user::{Contacts, Restriction, Term, User};
 
 const USERS: Table = Table::USERS;
@@ -113,6 +114,17 @@ pub fn holder_of(address: &str, own: Option<Uuid>) -> Option<Uuid> {
     USERS
         .index(c"users_by_email")
         .find([is(c"email", address)], |row| row.optional(c"id").filter(|id| Some(*id) != own))
+}
+
+/// When the oldest user with an email under that registrable domain was made.
+pub fn first_at(domain: &str) -> Option<Time> {
+    // The statement keeps its lock on the index, so that of any later write comes first.
+    if backend::can_write() {
+        USERS.lock_for_writing();
+    }
+    let sql = "select created_at from only gate.users where gate_internal.registrable_domain(email) collate \"C\" = $1
+               order by created_at limit 1";
+    spi::rows(sql, values![domain], |row| row.get(c"created_at")).pop()
 }
 
 pub fn lock_for_writing() {

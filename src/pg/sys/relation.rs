@@ -28,6 +28,7 @@ impl Table {
     pub const INVITE_USES: Self = Self::internal(c"invite_uses");
     pub const LISTS: Self = Self::internal(c"lists");
     pub const LOG: Self = Self::internal(c"decision_log");
+    pub const NETWORKS: Self = Self::internal(c"ip_networks");
     pub const REPLIES: Self = Self::internal(c"webhook_replies");
     pub const SETTING_VALUES: Self = Self::internal(c"setting_values");
 

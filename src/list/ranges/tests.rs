@@ -6,20 +6,29 @@ use super::*;
 use crate::testing::files::{damaged, damaged_samples, saved_as};
 
 fn ranges(bytes: &[u8]) -> Result<Vec<Range>> {
-    read(&[bytes], || {}).map(|read| read.0)
+    read(&[bytes], &mut Countries, || {}).map(|read| read.0)
 }
 
 fn shown(bytes: impl AsRef<[u8]>) -> Result<Vec<String>> {
-    let show =
-        |range: &Range| format!("{}-{} {}", range.span.first, range.span.last, range.country());
+    let show = |range: &Range| {
+        format!("{}-{} {}", range.span.first, range.span.last, Countries::of(range))
+    };
     Ok(ranges(bytes.as_ref())?.iter().map(show).collect())
 }
 
 /// An IPv4 database of two nodes, with 0.0.0.0/2 in Germany and 128.0.0.0/1 in Japan.
 fn mmdb() -> Vec<u8> {
-    let text = |text: &str| [&[0x40 | text.len() as u8], text.as_bytes()].concat();
-    let nested = [vec![0xe1], text("country"), vec![0xe1], text("iso_code"), text("DE")].concat();
-    let flat = [vec![0xe1], text("country_code"), text("JP")].concat();
+    let nested =
+        [vec![0xe1], text("registered_country"), vec![0xe1], text("iso_code"), text("DE")].concat();
+    mmdb_of(nested, [vec![0xe1], text("country_code"), text("JP")].concat())
+}
+
+fn text(text: &str) -> Vec<u8> {
+    let length = text.len() as u8;
+    [if length < 29 { vec![0x40 | length] } else { vec![0x5d, length - 29] }, text.into()].concat()
+}
+
+fn mmdb_of(nested: Vec<u8>, flat: Vec<u8>) -> Vec<u8> {
     let tree = vec![0, 0, 1, 0, 0, 18 + nested.len() as u8, 0, 0, 18, 0, 0, 2];
     let metadata = [
         ("binary_format_major_version", vec![0xa1, 2]),
@@ -44,6 +53,12 @@ fn forms_give_the_same_ranges() {
         "Ranges\nfirst;last;country\n2001:DB8::/112;de\n1.0.0.0;1.0.0.255;au\n1.0.0.0/25;AU",
         "\"281470698520576\",\"281470698520831\",\"AU\",\"Australia\"\n2001:db8::/112,DE,x",
         "network,continent_code,country_code\n1.0.0.0/24,OC,AU\nnetwork,continent_code,country_code\n2001:db8::/112,EU,DE",
+        "country,end_ip,start_ip\nAU,1.0.0.255,1.0.0.0\nDE,2001:db8::ffff,2001:db8::",
+        "EndIP;Country;startip\n16777471;AU;16777216\n2001:db8::ffff;DE;2001:db8::",
+        "id,ip_to,asn,ip_from,cc\n1,16777471,7,16777216,AU\n2,2001:db8::ffff,8,2001:db8::,DE",
+        "16\u{a0}777\u{a0}216;16\u{202f}777\u{202f}471;AU\n2001:db8::;2001:db8::ffff;DE",
+        "AU;16 777 216;16 777 471\nDE;2001:db8::;2001:db8::ffff",
+        "\"16,777,216\",\"16,777,471\",AU\n2001:db8::,2001:db8::ffff,DE",
         "0.0.0.0/0 ZZ\n1.0.0.0-1.0.0.255 AU\n2001:db8::/112 DE",
         "1.0.0.0\t1.0.0.255\t1\tAU\t\"Odd name\n2001:db8::\t2001:db8::ffff\t2\tDE\tx",
         "{\"network\": \"1.0.0.0/24\", \"continent\": \"OC\", \"country\": \"AU\"}\n{\"network\": \"2001:db8::/112\", \"country\": \"DE\"}",
@@ -59,9 +74,63 @@ fn forms_give_the_same_ranges() {
 }
 
 #[test]
+fn of_ranges_that_cross_the_narrower_wins_with_a_warning() {
+    let file = "1,5,AU\n3,9,NZ\n8,10,DE\n20,30,JP\n28,32,??";
+    let expected =
+        ["0.0.0.1-0.0.0.5 AU", "0.0.0.6-0.0.0.7 NZ", "0.0.0.8-0.0.0.10 DE", "0.0.0.20-0.0.0.30 JP"];
+    assert_eq!(shown(file).unwrap(), expected);
+    let many: String = (1..200).map(|n| format!("{n},{n},AU\n")).collect();
+    assert_eq!(shown(many + "1,1,NZ").unwrap()[0], "0.0.0.1-0.0.0.1 AU");
+    let warnings = read(&[file.as_bytes()], &mut Countries, || {}).unwrap().1.warnings;
+    assert_eq!(
+        warnings[0].message,
+        "ranges that cross one of another country: 2, the first at 0.0.0.3"
+    );
+}
+
+fn owners(bytes: impl AsRef<[u8]>) -> Result<Vec<String>> {
+    let mut owners = Owners::default();
+    let (ranges, _) = read(&[bytes.as_ref()], &mut owners, || {})?;
+    Ok(ranges
+        .iter()
+        .map(|range| {
+            format!("{} {} {}", range.span.last, owners.of(range).asn, owners.of(range).name)
+        })
+        .collect())
+}
+
+#[test]
+fn forms_give_the_same_owners() {
+    for file in [
+        "1.0.0.0\t1.0.0.255\t64496\tUS\tCloud, Inc.\n1.0.1.0\t1.0.3.255\t0\tNone\tNot routed",
+        "16777216,16777471,64496,\"Cloud, Inc.\"\n16777216,16777471,64497,Second origin",
+        "network,autonomous_system_number,autonomous_system_organization\n1.0.0.0/24,64496,\"Cloud, Inc.\"",
+        "network,country,country_code,asn,as_name,as_domain\n1.0.0.0/24,Australia,AU,AS64496,\"Cloud, Inc.\",a.example\n1.0.1.0/24,China,CN,,,",
+        "\"16777216\",\"16777471\",\"1.0.0.0/24\",\"64496\",\"Cloud, Inc.\"\n\"0\",\"9\",\"-\",\"-\",\"-\"\n\"10\",\"11\",\"0.0.0.10/31\",\"-\",\"-\"",
+        "{\"network\": \"1.0.0.0/24\", \"asn\": \"AS64496\", \"name\": \"Cloud, Inc.\"}",
+    ] {
+        assert_eq!(owners(file).expect(file), ["1.0.0.255 64496 Cloud, Inc."], "{file}");
+    }
+    let maxmind = [
+        vec![0xe2],
+        text("autonomous_system_number"),
+        vec![0xc1, 7],
+        text("autonomous_system_organization"),
+        text("A"),
+    ];
+    let file = mmdb_of(
+        maxmind.concat(),
+        [vec![0xe2], text("asn"), text("AS8"), text("name"), text("B")].concat(),
+    );
+    assert_eq!(owners(&file).unwrap(), ["63.255.255.255 7 A", "255.255.255.255 8 B"]);
+    assert!(
+        shown(file).is_err() && owners(mmdb()).is_err() && owners("1.0.0.0,1.0.0.255,AU").is_err()
+    );
+}
+
+#[test]
 fn wrong_rows_are_named() {
     for (file, expected) in [
-        ("1,5,AU\n3,9,NZ", "line 2: the range overlaps line 1, of another country"),
         ("1,5,AU\n1,5,NZ", "line 2: the range overlaps line 1, of another country"),
         ("9,5,AU", "line 1: the range ends before it starts"),
         ("1.0.0.0,2001:db8::,AU", "line 1: the range mixes IPv4 and IPv6"),
@@ -104,7 +173,19 @@ proptest! {
             let narrowest = networks.iter().find(|((free, start), _)| low >> free << free == *start);
             let found = flat.iter().filter(|range| (range.span.first..=range.span.last).contains(&address(low)));
             let expected = narrowest.map(|network| network.1.clone()).filter(|code| code != "ZZ");
-            prop_assert_eq!(found.map(Range::country).collect::<Vec<_>>(), Vec::from_iter(expected));
+            prop_assert_eq!(found.map(Countries::of).collect::<Vec<_>>(), Vec::from_iter(expected));
+        }
+    }
+
+    #[test]
+    fn so_does_the_narrowest_of_any_ranges(spans in prop::collection::btree_map((0..40_u32, 0..20_u32), "DE|NZ|JP", 1..8)) {
+        let file: String = spans.iter().map(|((first, more), code)| format!("{first},{},{code}\n", first + more)).collect();
+        let flat = ranges(file.as_bytes()).unwrap();
+        for at in 0..60 {
+            let around = spans.iter().filter(|((first, more), _)| (*first..=first + more).contains(&at));
+            let found = flat.iter().filter(|range| (range.span.first..=range.span.last).contains(&IpAddr::from(Ipv4Addr::from_bits(at))));
+            let expected = around.min_by_key(|((_, more), _)| *more).map(|span| span.1.clone());
+            prop_assert_eq!(found.map(Countries::of).collect::<Vec<_>>(), Vec::from_iter(expected));
         }
     }
 
@@ -120,6 +201,7 @@ proptest! {
 }
 
 fn assert_sound(bytes: &[u8]) {
+    assert!(owners(bytes).err().is_none_or(|problem| problem.hint.is_some()));
     match ranges(bytes) {
         Ok(ranges) => assert!(ranges.windows(2).all(|pair| pair[0].span.last < pair[1].span.first)),
         Err(problem) => assert!(problem.hint.is_some(), "{problem:?}"),

@@ -1,0 +1,113 @@
+//! Ranges that are labelled with the autonomous systems that announce them.
+
+use foldhash::HashMap;
+use maxminddb::LookupResult;
+
+use super::columns::{Layout, ungrouped};
+use super::countries::country;
+use super::{Label, Labels, Range, mmdb};
+use crate::list::file::heading::{has_any, words};
+use crate::problem::{Problem, Result, excerpt};
+
+const MAX_NAME_CHARACTERS: usize = 200;
+const NAME_WORDS: &[&str] =
+    &["name", "organization", "organisation", "org", "description", "owner", "isp", "as"];
+const NUMBER_KEYS: [&[&str]; 3] =
+    [&["autonomous_system_number"], &["asn"], &["traits", "autonomous_system_number"]];
+const NAME_KEYS: [&[&str]; 4] = [
+    &["autonomous_system_organization"],
+    &["as_name"],
+    &["name"],
+    &["traits", "autonomous_system_organization"],
+];
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Owner {
+    /// 0 if it is unknown.
+    pub asn: u32,
+    pub name: String,
+}
+
+/// The first name that each number was given.
+#[derive(Default)]
+pub struct Owners(HashMap<u32, String>);
+
+fn number(cell: &str) -> Option<u32> {
+    let digits = cell
+        .get(..2)
+        .filter(|start| start.eq_ignore_ascii_case("as"))
+        .and(cell.get(2..))
+        .unwrap_or(cell);
+    if ["", "-", "NA", "N/A", "None"].contains(&cell) {
+        Some(0)
+    } else {
+        ungrouped(digits).parse().ok()
+    }
+}
+
+impl Owners {
+    pub fn of(&self, range: &Range) -> Owner {
+        let asn = range.label.unwrap_or(0);
+        Owner { asn, name: self.0.get(&asn).cloned().unwrap_or_default() }
+    }
+
+    fn label(&mut self, asn: u32, name: &str) -> Label {
+        let known = self.0.entry(asn).or_default();
+        if known.is_empty() {
+            known.extend(name.chars().filter(|c| !c.is_control()).take(MAX_NAME_CHARACTERS));
+        }
+        (asn > 0).then_some(asn)
+    }
+}
+
+impl Labels for Owners {
+    const NOUN: &'static str = "owner";
+    const FORM: &'static str =
+        "Each row is first,last,ASN,name (addresses or integers) or network,ASN,name.";
+    const HEADINGS: &'static [&'static str] = &["asn", "as", "autonomous", "system", "number"];
+    const MAY_BE_SHARED: bool = true;
+
+    fn columns(layout: &Layout<'_>) -> Result<(usize, Option<usize>)> {
+        let heading = |column: usize| layout.sheet.heading(column);
+        let is_named = |column: &usize| {
+            words(heading(*column))
+                .iter()
+                .any(|word| ["asn", "as", "autonomous", "asnum"].contains(&&**word))
+        };
+        let mut numbers = layout.columns_of(|cell| number(cell).is_some()).into_iter();
+        let asn = match layout.sheet.headings.is_empty() {
+            true => {
+                numbers.clone().find(|column| *column >= layout.next_column()).or(numbers.next())
+            }
+            false => numbers.find(is_named).or_else(|| (0..layout.sheet.width()).find(is_named)),
+        };
+        let asn = asn.ok_or_else(|| Problem::invalid("the file has no column of AS numbers"))?;
+        let texts = layout
+            .columns_of(|cell| cell == "-" || number(cell).is_none() && country(cell).is_err());
+        let is_name = |column: &usize| match heading(*column) {
+            "" => *column > asn,
+            heading => {
+                has_any(heading, NAME_WORDS)
+                    && !has_any(heading, &["country", "continent", "domain", "city"])
+            }
+        };
+        Ok((asn, texts.into_iter().find(is_name)))
+    }
+
+    fn of_cells(&mut self, cell: &str, name: &str) -> Result<Label> {
+        let asn = number(cell).ok_or_else(|| {
+            Problem::invalid(format!("\"{}\" is not an AS number", excerpt(cell)))
+        })?;
+        Ok(self.label(asn, name))
+    }
+
+    fn of_record(&mut self, record: &LookupResult<'_, &[u8]>) -> Label {
+        let asn = NUMBER_KEYS
+            .iter()
+            .find_map(|keys| mmdb::at(record, keys).or_else(|| number(mmdb::at(record, keys)?)))?;
+        self.label(
+            asn,
+            NAME_KEYS.iter().find_map(|keys| mmdb::at(record, keys)).unwrap_or_default(),
+        )
+    }
+}
