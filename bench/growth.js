@@ -1,7 +1,36 @@
-// The buffers that a call reads beside a million users and decisions.
-import { database, heading, row, runFile, value } from "./measure.js";
+// What calls read and cost beside a million users and decisions.
+import {
+  compare,
+  comparisonHeading,
+  database,
+  heading,
+  microseconds,
+  row,
+  runFile,
+  value,
+} from "./measure.js";
 
 const LIMIT = 500;
+
+async function reviewMany() {
+  /** @type {(sql: string, ...values: unknown[]) => Promise<number>} */
+  const once = (sql, ...values) => microseconds(() => value(sql, ...values));
+  const wave = 'email.matches("^u[0-9]*77@")';
+  const plain =
+    (await once(`create temp table wave as select id from gate.matching_users('${wave}')`)) +
+    (await once("update gate.users set internal_message = 'plain' where id in (table wave)"));
+  const review = await once("select gate.review_matching('restrict', $1)", wave);
+  const undo = await once(
+    "select gate.undo((select change from gate.audit_log order by at desc limit 1))",
+  );
+  comparisonHeading();
+  compare(
+    "review_matching on 10,000 of 1,000,000: matching_users and an update",
+    [[review], [plain]],
+    { cost: 3 },
+  );
+  compare("its undo: the same", [[undo], [plain]], { cost: 3 });
+}
 
 export async function growth() {
   const empty = "truncate gate.users, gate_internal.decision_log, gate_internal.signup_counts";
@@ -15,5 +44,6 @@ export async function growth() {
     const buffers = Plan["Shared Hit Blocks"] + Plan["Shared Read Blocks"];
     row(work, String(buffers), String(LIMIT), buffers < LIMIT ? "met" : "**miss**");
   }
+  await reviewMany();
   await database.query(`${empty}; delete from gate.rules where name = 'growth'`);
 }

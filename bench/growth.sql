@@ -17,6 +17,8 @@ create table growth.calls (work, call) as values
     ('the first 50 of bans', 'select * from gate.bans limit 50'),
     ('the first 50 of review_queue', 'select * from gate.review_queue limit 50'),
     ('users by email', $$select * from gate.users where email = 'u77@example.com'$$),
+    ('find_users by an alias', $$select * from gate.find_users('u77+x@example.com')$$),
+    ('find_users by phone', $$select * from gate.find_users('+44 7911 123456')$$),
     ('decisions by email', $$select * from gate.decisions where email = 'u77@example.com'$$),
     ('decisions by user_id', $$select * from gate.decisions where user_id = md5('77')::uuid$$),
     ('a purge with nothing to do', 'select gate.purge()'),

@@ -22,6 +22,7 @@
 \ir invitations/indexes.sql
 \ir tokens/tables.sql
 \ir tokens/first_keys.sql
+\ir events/tables.sql
 \ir supabase/tables.sql
 \ir former/tables.sql
 \ir former/closing.sql
@@ -48,11 +49,13 @@
 \ir supabase/hooks.sql
 \ir supabase/webhooks.sql
 \ir supabase/attaching.sql
+\ir events/subscribing.sql
 \ir tuning/statistics.sql
 \ir tuning/health.sql
 \ir tuning/advice.sql
 \ir configuration/exporting.sql
 \ir configuration/importing.sql
+\ir audit/undoing.sql
 \ir backups/dumping.sql
 \ir former/conversions.sql
 \ir base/grants.sql

@@ -4,6 +4,7 @@
 
 mod console;
 mod database;
+mod deliver;
 mod failure;
 mod http;
 mod import;
@@ -89,6 +90,13 @@ enum Command {
         #[arg(required = true, value_name = "FILE")]
         files: Vec<PathBuf>,
     },
+    /// Post a subscription's events to a URL, as a member of gate_auth
+    ///
+    /// An admin makes the subscription first: select gate.subscribe('NAME');
+    /// Requests are signed by Standard Webhooks with WEBHOOK_SECRET, such as whsec_ and 32 bytes in Base64.
+    /// A failed one is tried again, with growing waits. Any number of these can share a subscription.
+    #[command(verbatim_doc_comment, after_long_help = CONNECTING)]
+    Deliver(deliver::Options),
     /// Open the web console, as a member of gate_admin
     ///
     /// It listens on loopback only, and prints its address with a secret token. From another machine:
@@ -112,6 +120,7 @@ async fn run(command: Command) -> Result<()> {
         Command::ImportNetworks { files } => {
             import::ranges("select gate.try_import_networks($1)", &files).await
         }
+        Command::Deliver(options) => deliver::run(options).await,
         Command::Console { port } => console::run(port).await,
     }
 }

@@ -9,9 +9,14 @@ create table gate_internal.audit_trail (
     after jsonb,
     -- The user id or email that the row is erased with.
     about text collate "C",
-    transaction_id xid8 not null default pg_current_xact_id()
+    transaction_id xid8 not null default pg_current_xact_id(),
+    -- Drawn from the ids. Null in rows from before there were changes, each of which is one.
+    change bigint,
+    -- For a user: their whole standing before and after.
+    to_undo jsonb
 );
 create index audit_trail_by_person on gate_internal.audit_trail (about) where about is not null;
+create index audit_trail_by_change on gate_internal.audit_trail (coalesce(change, id));
 create index audit_trail_by_object on gate_internal.audit_trail (object text_pattern_ops, at);
 comment on table gate_internal.audit_trail is 'The rows of gate.audit_log.';
 comment on sequence gate_internal.audit_trail_id_seq is 'Orders the audit log.';

@@ -36,3 +36,14 @@ grant execute on function
     gate.try_list_import, gate.try_import_countries, gate.import_ip_networks, gate.try_import_networks,
     gate.backtest_edit, gate.parse_condition, gate.check_condition
 to gate_admin;
+
+grant execute on function gate.find_users to gate_admin, gate_auth;
+grant execute on function gate.take_events, gate.finish_events to gate_auth;
+grant execute on function gate.subscribe, gate.unsubscribe, gate.review_matching, gate.undo to gate_admin;
+grant select on gate.subscriptions to gate_admin;
+
+grant select on gate.review_queue, gate.users, gate.bans, gate.invites, gate.invite_uses to gate_reviewer;
+grant execute on function
+    gate.get_user, gate.is_held, gate.find_users, gate.approve_user, gate.restrict_user, gate.ban_user, gate.unban, gate.unban_user,
+    gate.create_invite, gate.revoke_invite
+to gate_reviewer;

@@ -4,7 +4,7 @@ declare
     role_name text;
     members text;
 begin
-    foreach role_name in array array['gate_owner', 'gate_admin', 'gate_auth', 'gate_restricted'] loop
+    foreach role_name in array array['gate_owner', 'gate_admin', 'gate_auth', 'gate_reviewer', 'gate_restricted'] loop
         begin
             if to_regrole(role_name) is null then
                 execute format('create role %I nologin', role_name);

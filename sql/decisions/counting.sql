@@ -10,8 +10,9 @@ comment on function gate_internal.count_for_condition is
 create or replace function gate_internal.count_for_rule() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-    if not gate_internal.is_restoring_rules() and (new.condition, new.enabled) is distinct from (old.condition, old.enabled) then
-        perform gate_internal.count_for_condition(new.condition, case when old.enabled then old.condition end);
+    if not gate_internal.is_restoring_rules() and (new.condition, new.enabled, new.expires_at) is distinct from (old.condition, old.enabled, old.expires_at) then
+        perform gate_internal.count_for_condition(new.condition,
+            case when old.enabled and (old.expires_at <= clock_timestamp()) is not true then old.condition end);
     end if;
     return null;
 end $$;

@@ -7,7 +7,8 @@ create table gate.rules (
     enabled boolean not null default true,
     internal_message text,
     public_message text,
-    http_code integer not null default 403
+    http_code integer not null default 403,
+    expires_at timestamptz
 );
 create index rules_by_priority on gate.rules (priority);
 comment on table gate.rules is 'Sign-up rules. The first allow, reject or restrict rule that matches decides.';
@@ -21,4 +22,5 @@ comment on column gate.rules.enabled is 'A disabled rule is never run.';
 comment on column gate.rules.internal_message is 'For admins and the log; never shown to the person signing up.';
 comment on column gate.rules.public_message is 'Shown on rejection or restriction.';
 comment on column gate.rules.http_code is 'The status of a rejection, 400 to 499.';
+comment on column gate.rules.expires_at is 'When it stops by itself; null for never.';
 call gate_internal.watch('gate.rules', 'configuration');

@@ -12,6 +12,12 @@ begin atomic
     )
     select null, 'warning', format('%s of the last %s attempts had no readable IP address, and so passed every rule on it', unread, attempts),
         'Have the auth server pass the client''s one address, and not a whole X-Forwarded-For list.'
-    from addresses where unread > 0;
+    from addresses where unread > 0
+    union all
+    select null, 'warning', format('subscription "%s" has %s events waiting since %s, and has dropped %s', name, waiting, date_trunc('minute', oldest_at), dropped),
+        'Start its worker, or call gate.unsubscribe().'
+    from gate.subscriptions where oldest_at < now() - interval '1 hour' or waiting > 0 and exists (
+        select from only gate_internal.dropped_events join only gate_internal.subscribers as own on id = subscriber_id
+        where own.name = subscriptions.name and last_at > now() - interval '1 day');
 end;
 comment on function gate_internal.health is 'What gate.lint finds beside the rules, which use those variables and keys.';

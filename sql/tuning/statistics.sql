@@ -53,7 +53,7 @@ totals as (
         max(triggered) as peak, jsonb_object_agg(hours_ago, triggered) as by_hour
     from hourly group by rule_name
 )
-select name, action, enabled,
+select name, action, enabled and (expires_at <= now()) is not true as enabled,
     coalesce(triggered, 0)::bigint as triggered_48h,
     coalesce(decided, 0)::bigint as decided_48h,
     coalesce(errors, 0)::bigint as errors_48h,

@@ -34,7 +34,12 @@ immutable strict parallel safe language c as 'MODULE_PATHNAME', 'entry_alias_wra
 comment on function gate_internal.entry_alias is 'Another spelling that an entry is found by: its mailbox, or a number without its trunk prefix.';
 
 alter table gate.users add own_contacts jsonb, add banned_until timestamptz, add ban_public_message text,
-    add ban_internal_message text, add restricted_by_refusal boolean, add has_dropped_email boolean;
+    add ban_internal_message text, add restricted_by_refusal boolean, add has_dropped_email boolean,
+    add standing_set_at timestamptz;
+alter table gate.rules add expires_at timestamptz;
+comment on column gate.rules.expires_at is 'When it stops by itself; null for never.';
+alter table gate_internal.audit_trail add change bigint, add to_undo jsonb;
+create index audit_trail_by_change on gate_internal.audit_trail (coalesce(change, id));
 alter table gate_internal.banned_contacts add until timestamptz, add is_identity boolean;
 comment on table gate_internal.banned_contacts is 'Keyed hashes of the mailboxes, phones and identities of banned users.';
 alter table gate_internal.deleted_users add banned_until timestamptz, add was_unverified boolean;
@@ -45,6 +50,7 @@ comment on table gate_internal.invite_uses is 'The uses that are reserved or spe
 create index audit_trail_by_object on gate_internal.audit_trail (object text_pattern_ops, at);
 \ir ../decisions/indexes.sql
 \ir ../lists/network_tables.sql
+\ir ../events/tables.sql
 \ir ../tokens/first_keys.sql
 \ir ../users/hold_tables.sql
 \ir ../users/indexes.sql
@@ -73,11 +79,13 @@ create index audit_trail_by_object on gate_internal.audit_trail (object text_pat
 \ir ../supabase/hooks.sql
 \ir ../supabase/webhooks.sql
 \ir ../supabase/attaching.sql
+\ir ../events/subscribing.sql
 \ir ../tuning/statistics.sql
 \ir ../tuning/health.sql
 \ir ../tuning/advice.sql
 \ir ../configuration/exporting.sql
 \ir ../configuration/importing.sql
+\ir ../audit/undoing.sql
 \ir ../backups/dumping.sql
 \ir ../former/conversions.sql
 
@@ -87,6 +95,15 @@ grant execute on function gate.link_identity to gate_auth;
 grant select on gate.review_queue to gate_auth;
 grant execute on function gate.redeem_invite, gate.unban_user, gate.import_ip_networks, gate.try_import_networks to gate_admin;
 grant select on gate.invite_uses to gate_admin;
+grant execute on function gate.find_users to gate_admin, gate_auth;
+grant execute on function gate.take_events, gate.finish_events to gate_auth;
+grant execute on function gate.subscribe, gate.unsubscribe, gate.review_matching, gate.undo to gate_admin;
+grant select on gate.subscriptions to gate_admin;
+grant select on gate.review_queue, gate.users, gate.bans, gate.invites, gate.invite_uses to gate_reviewer;
+grant execute on function
+    gate.get_user, gate.is_held, gate.find_users, gate.approve_user, gate.restrict_user, gate.ban_user, gate.unban, gate.unban_user,
+    gate.create_invite, gate.revoke_invite
+to gate_reviewer;
 
 call gate_internal.convert('gate_internal.held_signups');
 call gate_internal.convert('gate_internal.decision_log');

@@ -6,3 +6,4 @@ create index deleted_users_banned on gate_internal.deleted_users (banned_at, id)
 create index users_banned_for_a_while on gate.users (banned_until) where banned_until is not null;
 create index deleted_users_banned_for_a_while on gate_internal.deleted_users (banned_until) where banned_until is not null;
 create index users_by_domain on gate.users (gate_internal.registrable_domain(email) collate "C", created_at);
+create index users_by_phone on gate.users (phone) where phone is not null;

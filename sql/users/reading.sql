@@ -17,6 +17,7 @@ comment on column gate.users.banned_until is 'The end of their ban; null if it h
 comment on column gate.users.ban_public_message is 'What they may be told during a ban that ends.';
 comment on column gate.users.ban_internal_message is 'For reviewers, during a ban that ends.';
 comment on column gate.users.restricted_by_refusal is 'True if public_message is that of a change which the rules rejected too late.';
+comment on column gate.users.standing_set_at is 'When a reviewer or a rule last had a say on their restriction or ban.';
 comment on column gate.users.has_dropped_email is 'True if they have no email because they dropped or lost an unverified one.';
 comment on column gate.users.suspended_until is 'The end of the auth server''s own ban.';
 comment on column gate.users.tokens_revoked_at is 'Tokens from before this are refused.';
@@ -37,3 +38,29 @@ create or replace function gate.is_held(id uuid) returns boolean
 stable strict security definer set search_path = pg_catalog, pg_temp
 language c as 'MODULE_PATHNAME', 'is_held_wrapper';
 comment on function gate.is_held is 'Whether a rule, an admin or a ban restricts a user, which a guest''s reason does not tell.';
+
+create or replace function gate_internal.read_contact(typed text) returns table (mailbox text, phone text)
+stable strict rows 1 language c as 'MODULE_PATHNAME', 'read_contact_wrapper';
+comment on function gate_internal.read_contact is 'The canonicalEmail or the phone that some text names, if any.';
+
+create or replace function gate.find_users(text text, max integer default 50) returns table (
+    id uuid, email text, phone text, is_anonymous boolean, email_verified boolean, created_at timestamptz,
+    restricted_at timestamptz, banned_at timestamptz, rule_name text
+) language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    wanted record;
+    wanted_id uuid := gate.user_id(btrim(text));
+begin
+    if (max between 1 and 10000) is not true then
+        raise invalid_parameter_value using message = 'max must be from 1 to 10000', hint = 'Leave it out for 50.';
+    end if;
+    select * into wanted from gate_internal.read_contact(text);
+    return query
+    select own.id, own.email, own.phone, own.is_anonymous, own.email_verified, own.created_at, own.restricted_at,
+        case when (own.banned_until <= statement_timestamp()) is not true then own.banned_at end, own.rule_name
+    from (
+        select * from only gate.users as own
+        where own.id = wanted_id or own.canonical_email = wanted.mailbox collate "C" or own.phone = wanted.phone offset 0
+    ) as own order by own.created_at desc limit max;
+end $$;
+comment on function gate.find_users is 'The users with that id, with that email or an alias of it, or with that phone. Newest first.';

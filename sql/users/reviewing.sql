@@ -1,5 +1,5 @@
 create or replace view gate.review_queue as
-select id, email, restricted_at, rule_name, internal_message
+select id, email, restricted_at, rule_name, internal_message, phone, is_anonymous, email_verified
 from only gate.users where restricted_at is not null and (banned_at is null or banned_until <= statement_timestamp())
 order by restricted_at, id;
 comment on view gate.review_queue is 'Users restricted by a rule or by hand, and not banned, oldest first.';
@@ -8,6 +8,9 @@ comment on column gate.review_queue.email is 'Null if none.';
 comment on column gate.review_queue.restricted_at is 'Since when the user has waited.';
 comment on column gate.review_queue.rule_name is 'Null if restricted by hand or by default_action.';
 comment on column gate.review_queue.internal_message is 'For the reviewer.';
+comment on column gate.review_queue.phone is 'Null if none.';
+comment on column gate.review_queue.is_anonymous is 'Whether they are a guest.';
+comment on column gate.review_queue.email_verified is 'False also if they have no email.';
 
 create or replace view gate.bans as
 select * from (
@@ -56,3 +59,10 @@ security definer set search_path = pg_catalog, pg_temp
 language c as 'MODULE_PATHNAME', 'revoke_tokens_wrapper';
 comment on function gate.revoke_tokens is
     'Has verify_token, authenticate and uid refuse the tokens that a user has now.';
+
+create or replace function gate.review_matching(
+    action text, condition text, since timestamptz default null, until timestamptz default null, internal_message text default null
+) returns jsonb security definer set search_path = pg_catalog, pg_temp set jit = off
+language c as 'MODULE_PATHNAME', 'review_matching_wrapper';
+comment on function gate.review_matching is
+    'Restricts, bans or approves the users of gate.matching_users who were made in that span. Returns {change, users}.';

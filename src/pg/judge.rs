@@ -218,6 +218,7 @@ impl Judgement {
     /// To be called last, so that nothing is waited for while expired rows are locked.
     pub fn tidy_up(&self) {
         let now = backend::now();
+        self.trail.tell_of_failures();
         housekeeping::DECISIONS.step(now, self.configuration.settings.retention_seconds);
         housekeeping::HOLDS.step(now, 0);
     }

@@ -35,6 +35,7 @@ const RULE: &[Field] = &[
     ("public_message", STRING, false),
     ("internal_message", STRING, false),
     ("http_code", NUMBER, false),
+    ("expires_at", STRING, false),
 ];
 
 pub fn check(config: Json<'_>) -> Result<()> {

@@ -5,14 +5,16 @@ pub mod admission;
 mod change;
 mod history;
 pub mod invitation;
+pub mod news;
 mod review;
 mod standing;
 
+use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 pub use change::{Change, Occasion, Question, Verdict};
 pub use history::Contact;
-pub use review::{Term, Tombstone};
+pub use review::{Review, Term, Tombstone};
 pub use standing::{Class, Roles, Standing, Visibility};
 
 use crate::json::Document;
@@ -35,6 +37,8 @@ pub struct User {
     pub banned_at: Option<Time>,
     /// Of a ban that ends.
     pub term: Option<Term>,
+    /// When a reviewer or a rule last had a say on those, even one that changed nothing.
+    pub standing_set_at: Option<Time>,
     /// The auth server's own ban.
     pub suspended_until: Option<Time>,
     pub tokens_revoked_at: Option<Time>,
@@ -51,7 +55,7 @@ pub struct Contacts {
     pub owns_email: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Restriction {
     pub since: Time,
     /// Whether only `default_action` stands behind it.
@@ -78,6 +82,12 @@ impl Contacts {
             phone: phone.filter(|phone| !phone.is_empty()),
             owns_email: false,
         }
+    }
+
+    /// An email or a phone, as an admin types it.
+    pub fn named_by(text: &str) -> Self {
+        let is_email = text.contains('@');
+        Self::as_given(is_email.then_some(text), (!is_email).then_some(text), false)
     }
 
     pub fn of(attempt: &Attempt<'_>, email_verified: bool) -> Self {
@@ -108,6 +118,7 @@ impl User {
             restriction: None,
             banned_at: None,
             term: None,
+            standing_set_at: None,
             suspended_until: None,
             tokens_revoked_at: None,
             reported_at: None,

@@ -1,5 +1,6 @@
 //! Restricting, banning, approving and deleting.
 
+use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use super::{Restriction, User};
@@ -18,11 +19,20 @@ pub struct Tombstone {
 }
 
 /// A ban that ends has words of its own, so that the user's earlier standing is there to return to.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Term {
     pub until: Time,
     pub public_message: Option<String>,
     pub internal_message: Option<String>,
+}
+
+/// All that a review may change. The audit log keeps it, to be undone.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Review {
+    restriction: Option<Restriction>,
+    banned_at: Option<Time>,
+    term: Option<Term>,
+    standing_set_at: Option<Time>,
 }
 
 fn reword(stored: &mut Option<String>, given: Option<&str>) {
@@ -46,6 +56,7 @@ impl User {
     /// Restricts a user whom a ruling did not allow. It never lifts or rewords a restriction.
     pub fn ruled(mut self, ruling: &Ruling, now: Time) -> Self {
         if ruling.outcome != Outcome::Allow {
+            self.standing_set_at = Some(now);
             let restriction = self.restriction.get_or_insert_with(|| Restriction {
                 since: now,
                 is_by_default: true,
@@ -100,7 +111,8 @@ impl User {
     }
 
     /// For someone whom a ban with that end covers. It never shortens one of their own.
-    pub fn caught(self, until: Time, now: Time) -> Self {
+    pub fn caught(mut self, until: Time, now: Time) -> Self {
+        self.standing_set_at = Some(now);
         if self.ban_end() >= Some(until) { self } else { self.banned(None, None, until, now) }
     }
 
@@ -121,6 +133,23 @@ impl User {
 
     pub fn approved(self) -> Self {
         Self { restriction: None, ..self.unbanned() }
+    }
+
+    /// In more than when someone last had a say.
+    pub fn differs_from(&self, other: &Self) -> bool {
+        *self != Self { standing_set_at: self.standing_set_at, ..other.clone() }
+    }
+
+    pub fn review(&self) -> Review {
+        let Self { restriction, banned_at, term, standing_set_at, .. } = self.clone();
+        Review { restriction, banned_at, term, standing_set_at }
+    }
+
+    /// Back to `before`, unless anyone has had a say since `after`.
+    pub fn undone(self, [before, after]: [Review; 2], now: Time) -> Option<Self> {
+        let Review { restriction, banned_at, term, standing_set_at } = before;
+        (self.review() == after)
+            .then(|| Self { restriction, banned_at, term, standing_set_at, ..self }.at(now))
     }
 
     pub fn with_tokens_revoked(self, now: Time) -> Self {

@@ -51,7 +51,7 @@ fn jose_and_pyjwt_accept_each_class_only_with_its_key_set() {
 }
 
 #[track_caller]
-fn passes_up_to(last_step: &str, script: &mut Command, cluster: &Cluster) {
+pub fn passes_up_to(last_step: &str, script: &mut Command, cluster: &Cluster) {
     let steps = output(script.envs(cluster.environment()));
     assert!(steps.ends_with(last_step), "{steps}");
 }

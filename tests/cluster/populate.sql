@@ -3,7 +3,7 @@ select gate.configure('issuer', 'https://example.com'), gate.configure('log_rete
     gate.create_list('office', 'network'), gate.list_add('office', '192.0.2.0/24', 'Public.', 'Internal.', '2200-01-01'),
     gate.list_add('disposable', 'burner.example'), gate.import_ip_countries('198.51.100.0/24,NZ'),
     gate.import_ip_networks('198.51.100.0/24,64496,Example'),
-    gate.set_webhook_secrets('v1,whsec_' || repeat('dGVzdA00', 4));
+    gate.subscribe('all'), gate.set_webhook_secrets('v1,whsec_' || repeat('dGVzdA00', 4));
 insert into gate.rules (name, condition, action, public_message) values
     ('office', 'ip in lists.office', 'reject', null),
     ('throwaway', 'isDisposableEmail', 'restrict', 'Soon.'),

@@ -8,17 +8,19 @@ const EVERYONE: &str =
 const AUTH: &str =
     "approve_user ban_user change_email convert_user delete_user get_user hook_after_user_created hook_custom_access_token
     hook_evaluate_signup hook_http issue_token register_user restrict_user revoke_tokens sign_up verify_email
-    create_invite redeem_invite is_held link_identity select:review_queue";
+    create_invite redeem_invite is_held link_identity find_users take_events finish_events select:review_queue";
 const ADMIN: &str = "approve_user backtest build_condition configure create_list drop_list explain_signup
     export_config get_user import_config import_ip_countries import_stack_config lint list_add list_import
     list_remove matching_users move_rule purge restrict_user revoke_key rotate_keys rule_activity
-    set_webhook_secrets test_event test_signup ban_user revoke_tokens unban select:bans unban_user redeem_invite select:invite_uses
+    set_webhook_secrets test_event test_signup ban_user revoke_tokens unban select:bans unban_user find_users subscribe unsubscribe review_matching undo select:subscriptions redeem_invite select:invite_uses
     import_config_file import_stack_config_file import_ip_country_files
     create_invite revoke_invite select:invites select:variables select:decision_details
     is_held try_list_import try_import_countries import_ip_networks try_import_networks backtest_edit parse_condition check_condition
     select:rules insert:rules update:rules delete:rules truncate:rules
     select:audit_log select:decisions select:list_entries select:lists select:review_queue select:rule_stats
     select:settings select:users some_columns:signing_keys";
+const REVIEWER: &str = "get_user is_held find_users approve_user restrict_user ban_user unban unban_user create_invite revoke_invite
+    select:review_queue select:users select:bans select:invites select:invite_uses";
 
 const FUNCTIONS: &str =
     "from pg_proc where pronamespace::regnamespace::text in ('gate', 'gate_internal')";
@@ -49,9 +51,13 @@ fn assert_reach(session: &mut Session, role: &str, own: &str) {
 }
 
 pub fn assert_roles_reach_what_they_should(session: &mut Session) {
-    for (role, own) in
-        [("public", ""), ("gate_restricted", ""), ("gate_auth", AUTH), ("gate_admin", ADMIN)]
-    {
+    for (role, own) in [
+        ("public", ""),
+        ("gate_restricted", ""),
+        ("gate_auth", AUTH),
+        ("gate_admin", ADMIN),
+        ("gate_reviewer", REVIEWER),
+    ] {
         assert_reach(session, role, own);
     }
 }
@@ -142,5 +148,47 @@ fn an_admin_cannot_run_code_as_the_owner() {
         "set session_replication_role = replica",
     ] {
         admin.fails(attempt, "42501", "");
+    }
+}
+
+#[test]
+fn a_reviewer_does_the_job_of_support_and_gains_nothing_more() {
+    let cluster = Cluster::new();
+    let dba = &mut cluster.connect();
+    dba.run("create role support in role gate_reviewer; select gate.configure('default_action', 'restrict'), gate.configure('phone_region', 'GB')");
+    let ada = dba.sign_up("'a.da+x@gmail.com', phone => '+447911123456'");
+    dba.sign_up("'bob@gmail.com'");
+    let support = &mut cluster.connect_as("support");
+    for text in [&*ada, " Ada@googlemail.com", "07911 123456", "0044 (0)7911-123456"] {
+        assert_eq!(
+            support.run(&format!("select id from gate.find_users('{text}')")),
+            [&*ada],
+            "{text}"
+        );
+    }
+    assert_eq!(support.run("select from unnest('{\"\", %, @, gmail.com, null}'::text[]) as text, gate.find_users(text)"), [""; 0]);
+    assert_eq!(
+        support.one("select phone, is_anonymous, email_verified from gate.review_queue limit 1"),
+        "+447911123456|f|f"
+    );
+    support.run(&format!(
+        "select gate.approve_user(id), gate.restrict_user(id), gate.ban_user(id), gate.unban(email), gate.unban_user(id), gate.is_held(id),
+             gate.get_user(id), gate.create_invite(created_by => id) from gate.users where id = '{ada}';
+         select gate.revoke_invite(id) from gate.invites; table gate.bans; table gate.invite_uses"
+    ));
+    assert_eq!(
+        dba.one("select distinct actor from gate.audit_log where object like 'user %'"),
+        "support"
+    );
+    for attempt in [
+        "update gate.users set restricted_at = null",
+        "delete from gate.review_queue",
+        "update gate.invites set uses = 9",
+        "select gate.undo(1)",
+        "select * from gate.matching_users('true')",
+        "set role gate_admin",
+        "grant gate_admin to support",
+    ] {
+        support.fails(attempt, "42501", "");
     }
 }

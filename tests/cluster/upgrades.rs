@@ -311,5 +311,5 @@ fn dropping_the_extension_leaves_only_the_roles() {
     session.run(&read("tests/cluster/populate.sql"));
     session.run("drop extension signup_gate");
     assert_eq!(session.one(objects), before);
-    session.run("drop role gate_owner, gate_admin, gate_auth, gate_restricted");
+    session.run("drop role gate_owner, gate_admin, gate_auth, gate_reviewer, gate_restricted");
 }

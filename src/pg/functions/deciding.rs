@@ -9,7 +9,7 @@ use crate::json::Document;
 use crate::pg::judge;
 use crate::pg::life_cycle::{reviewing, signing_up};
 use crate::pg::report::OrRaise;
-use crate::pg::store::{housekeeping, replies, settings};
+use crate::pg::store::{events, housekeeping, replies, settings};
 use crate::pg::sys::backend;
 use crate::policy::explain;
 use crate::problem::Result;
@@ -62,6 +62,7 @@ fn explain_attempt(attempt: Option<&[u8]>) -> SetOfIterator<'static, String> {
 #[pg_extern(sql = false)]
 fn purge() -> i64 {
     reviewing::clear_ended_bans();
+    events::delete_orphans();
     housekeeping::purge(backend::now(), settings::current().retention_seconds)
 }
 

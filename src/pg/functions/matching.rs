@@ -13,6 +13,8 @@ use crate::pg::sys::{role, spi};
 use crate::problem::{Code, Problem};
 use crate::time::Time;
 
+type Found = (pgrx::Uuid, Option<String>, Option<TimestampWithTimeZone>);
+
 struct UserSearch {
     condition: Condition,
     unknown: u64,
@@ -20,7 +22,7 @@ struct UserSearch {
 }
 
 impl Visitor for UserSearch {
-    type Output = (pgrx::Uuid, Option<String>, Option<TimestampWithTimeZone>);
+    type Output = Found;
 
     fn visit(&mut self, scope: &Scope<'_>, facts: &PastFacts<'_>) -> Option<Self::Output> {
         match self.condition.evaluate(scope) {
@@ -63,10 +65,13 @@ fn matching_users(
     if spi::execute(is_allowed, &[]) == 0 {
         raise(Problem::new(Code::NotAllowed, "permission denied for function matching_users"));
     }
+    TableIterator::new(search(source, Time::EARLIEST))
+}
+
+/// Oldest first.
+pub(super) fn search(source: Option<&str>, since: Time) -> impl Iterator<Item = Found> + use<> {
     let condition = reviewed(source);
     let counts = condition.counts().collect();
     let search = UserSearch { condition, unknown: 0, failed: 0 };
-    TableIterator::new(role::as_owner(|| {
-        Replay::new(Source::Users, Time::EARLIEST, counts, search)
-    }))
+    role::as_owner(|| Replay::new(Source::Users, since, counts, search))
 }

@@ -9,6 +9,7 @@ mod invitations;
 mod life_cycle;
 mod lists;
 mod matching;
+mod reviewing;
 mod rules;
 mod supabase;
 mod tokens;

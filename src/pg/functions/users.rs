@@ -1,18 +1,14 @@
-//! Reading users, and an admin's review of them.
+//! Reading users, and their contacts.
 
-use pgrx::datum::TimestampWithTimeZone;
-use pgrx::pg_extern;
+use pgrx::iter::TableIterator;
+use pgrx::{name, pg_extern};
 
-use super::{pg_uuid, user_id, uuid, with_standing};
+use super::{pg_uuid, uuid, with_standing};
 use crate::former;
-use crate::pg::life_cycle::reviewing;
-use crate::pg::report::{OrRaise, raise, required};
+use crate::pg::report::OrRaise;
 use crate::pg::store::users;
-use crate::pg::supabase::following;
 use crate::pg::sys::backend;
-use crate::problem::Problem;
 use crate::signup::{email, mailbox, phone};
-use crate::time::Time;
 use crate::token::Subject;
 use crate::user::{self, Contacts, Visibility};
 
@@ -74,47 +70,9 @@ fn digest(contact: &str) -> String {
 }
 
 #[pg_extern(sql = false)]
-fn restrict_user(id: Option<pgrx::Uuid>, public: Option<&str>, internal: Option<&str>) {
-    reviewing::review("restrict", user_id(id), |user, now| user.restricted(public, internal, now));
-}
-
-#[pg_extern(sql = false)]
-fn approve_user(id: Option<pgrx::Uuid>) {
-    reviewing::review("approve", user_id(id), |user, _| user.approved());
-}
-
-#[pg_extern(sql = false)]
-fn ban_user(
-    id: Option<pgrx::Uuid>,
-    public: Option<&str>,
-    internal: Option<&str>,
-    until: Option<TimestampWithTimeZone>,
-) {
-    let until = until.map_or(Time::LATEST, |until| Time(until.into()));
-    if until <= backend::now() {
-        raise(
-            Problem::invalid("until is in the past")
-                .hint("Leave it out for a ban that does not end."),
-        );
-    }
-    following::learn_identities(user_id(id));
-    reviewing::ban(user_id(id), public, internal, until);
-}
-
-#[pg_extern(sql = false)]
-fn unban_user(id: Option<pgrx::Uuid>) -> bool {
-    reviewing::unban_user(uuid(required(id, "id")))
-}
-
-#[pg_extern(sql = false)]
-fn unban(contact: Option<&str>) -> bool {
-    let contact = required(contact, "contact");
-    let (email, phone) =
-        if contact.contains('@') { (Some(contact), None) } else { (None, Some(contact)) };
-    reviewing::unban(&Contacts::as_given(email, phone, false))
-}
-
-#[pg_extern(sql = false)]
-fn revoke_tokens(id: Option<pgrx::Uuid>) {
-    reviewing::review("revoke tokens", user_id(id), user::User::with_tokens_revoked);
+fn read_contact(
+    typed: &str,
+) -> TableIterator<'static, (name!(mailbox, Option<String>), name!(phone, Option<String>))> {
+    let Contacts { email, phone, .. } = Contacts::named_by(typed);
+    TableIterator::once((email.as_deref().map(mailbox::canonical), phone))
 }

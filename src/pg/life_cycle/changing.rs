@@ -87,7 +87,7 @@ fn store(before: &User, after: &User, covered: Vec<Contact>, action: Option<&str
     // Nothing else lifts a restriction unasked.
     let is_invited = before.restriction.is_some() && after.restriction.is_none();
     if let Some(action) =
-        action.or(is_invited.then_some("redeem invite")).filter(|_| before != after)
+        action.or(is_invited.then_some("redeem invite")).filter(|_| before.differs_from(after))
     {
         audit::change(action, before, after);
     }

@@ -9,27 +9,73 @@ use crate::pg::store::{audit, bans, invitations, tombstones, users};
 use crate::pg::sys::backend;
 use crate::time::Time;
 use crate::user::invitation::Pass;
-use crate::user::{Change, Contacts, User};
+use crate::user::{Change, Contacts, Review, User};
 
-/// Returns the user before and after.
-pub fn review(action: &'static str, id: Uuid, step: impl FnOnce(User, Time) -> User) -> [User; 2] {
+/// Returns the user before and after, if there is one.
+fn try_audited(
+    action: &'static str,
+    id: Uuid,
+    step: impl FnOnce(User, Time) -> User,
+) -> Option<[User; 2]> {
     let plan = |user: &User| {
         Ok(Change { action: Some(action), ..Change::unjudged(step(user.clone(), backend::now())) })
     };
-    let changed =
-        changing::change(id, plan).and_then(|changed| Some([changed.before, changed.after?]));
-    changed.unwrap_or_else(|| raise(users::unknown(Some(id))))
+    changing::change(id, plan).and_then(|changed| Some([changed.before, changed.after?]))
 }
 
-pub fn ban(id: Uuid, public: Option<&str>, internal: Option<&str>, until: Time) {
-    let [_, user] = review("ban", id, |user, now| user.banned(public, internal, until, now));
-    bans::cover(&user, banning::to_cover(&user));
+pub fn audited(action: &'static str, id: Uuid, step: impl FnOnce(User, Time) -> User) -> [User; 2] {
+    try_audited(action, id, step).unwrap_or_else(|| raise(users::unknown(Some(id))))
+}
+
+#[derive(Clone, Copy)]
+pub enum Decision<'a> {
+    Approve,
+    /// With the public and the internal message.
+    Restrict([Option<&'a str>; 2]),
+    Ban([Option<&'a str>; 2], Time),
+}
+
+/// Returns whether it changed them, if there is such a user.
+pub fn review(id: Uuid, decision: Decision<'_>) -> Option<bool> {
+    let decided = |user: User, now| match decision {
+        Decision::Approve => user.approved(),
+        Decision::Restrict([public, internal]) => {
+            User { standing_set_at: Some(now), ..user.restricted(public, internal, now) }
+        }
+        Decision::Ban([public, internal], until) => {
+            User { standing_set_at: Some(now), ..user.banned(public, internal, until, now) }
+        }
+    };
+    let action = match decision {
+        Decision::Approve => "approve",
+        Decision::Restrict(_) => "restrict",
+        Decision::Ban(..) => "ban",
+    };
+    let [before, after] = try_audited(action, id, |user, now| {
+        let after = decided(user.clone(), now);
+        if after == user { after } else { User { standing_set_at: Some(now), ..after } }
+    })?;
+    if matches!(decision, Decision::Ban(..)) {
+        bans::cover(&after, banning::to_cover(&after));
+    }
+    Some(before.differs_from(&after))
+}
+
+/// False if they are gone, or anyone has had a say on them since.
+pub fn undo(id: Uuid, reviews: [Review; 2]) -> bool {
+    let users =
+        try_audited("undo", id, |user, now| user.clone().undone(reviews, now).unwrap_or(user));
+    let Some([before, after]) = users else { return false };
+    if before.banned_at.is_none() && after.banned_at.is_some() {
+        bans::cover(&after, banning::to_cover(&after));
+    }
+    before != after
 }
 
 /// Returns whether there was a ban.
 pub fn unban_user(id: Uuid) -> bool {
     if users::lock(id).is_some() {
-        let [before, _] = review("unban", id, |user, _| user.unbanned());
+        let [before, _] = audited("unban", id, |user, _| user.unbanned());
         return before.banned_at.is_some();
     }
     let was_banned = tombstones::unban(id);
@@ -61,7 +107,7 @@ pub fn clear_ended_bans() {
 
 /// Returns whether the code lifted their restriction.
 pub fn redeem(id: Uuid, code: &str) -> bool {
-    let [before, after] = review("redeem invite", id, |user, _| {
+    let [before, after] = audited("redeem invite", id, |user, _| {
         let Some(invitation) = invitations::by_code(code).filter(|_| user.waits_by_default())
         else {
             return user;

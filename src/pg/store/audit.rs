@@ -1,10 +1,13 @@
-//! The audit log's rows about users.
+//! The audit log's changes, and its rows about users.
+
+use std::cell::Cell;
 
 use uuid::Uuid;
 
 use crate::json::{Document, Part};
 use crate::pg::report::OrRaise;
-use crate::pg::sys::{spi, values};
+use crate::pg::sys::{Table, backend, spi, values};
+use crate::time::Time;
 use crate::user::User;
 
 fn state(user: &User) -> Document {
@@ -27,27 +30,46 @@ fn state(user: &User) -> Document {
     Document::new(members.into_iter().flatten().chain(words)).or_raise()
 }
 
-fn add(action: &str, user_id: Uuid, [before, after]: [Document; 2]) {
+/// The change that the client's present statement is making.
+pub fn current_change(is_new: bool) -> i64 {
+    thread_local!(static CURRENT: Cell<Option<(Time, (Time, i32), i64)>> = const { Cell::new(None) });
+    let backend::State { transaction_start, statement, .. } = backend::state();
+    let same = CURRENT.get().filter(|(transaction, own, _)| {
+        !is_new && (*transaction, *own) == (transaction_start, statement)
+    });
+    let change = same
+        .map_or_else(|| Table::internal(c"audit_trail_id_seq").next_value(), |(.., change)| change);
+    CURRENT.set(Some((transaction_start, statement, change)));
+    change
+}
+
+fn add(action: &str, user_id: Uuid, [before, after]: [Document; 2], to_undo: Option<String>) {
     spi::execute(
-        "select gate_internal.audit($1, 'user ' || $2, $3, $4, $2::text)",
-        values![action, user_id, before.object(), after.object()],
+        "insert into gate_internal.audit_trail (action, object, about, before, after, change, to_undo)
+         values ($1, 'user ' || $2, $2::text, $3, $4, $5, $6::jsonb)",
+        values![action, user_id, before.object(), after.object(), current_change(false), &to_undo],
     );
 }
 
 pub fn change(action: &str, before: &User, after: &User) {
-    add(action, before.id, [before, after].map(state));
+    add(
+        action,
+        before.id,
+        [before, after].map(state),
+        serde_json::to_string(&[before, after].map(User::review)).ok(),
+    );
 }
 
 /// For one that changes no user's row.
 pub fn unban(user_id: Uuid, is_still_banned: bool) {
     let banned = |is_banned: bool| Document::new([("banned", is_banned.into())]).or_raise();
-    add("unban", user_id, [true, is_still_banned].map(banned));
+    add("unban", user_id, [true, is_still_banned].map(banned), None);
 }
 
 /// Also blanks the rows about list entries that are contacts of theirs.
 pub fn erase(user_id: Uuid, contacts: &[String]) {
     spi::execute(
-        "update only gate_internal.audit_trail set before = null, after = null, about = null
+        "update only gate_internal.audit_trail set before = null, after = null, about = null, to_undo = null
          where about = any ($2 || $1::text)",
         values![user_id, contacts],
     );

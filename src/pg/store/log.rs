@@ -3,8 +3,8 @@
 use serde_json::json;
 use uuid::Uuid;
 
-use super::{NEWEST, attempts, require_writable, users};
-use crate::json::Object;
+use super::{NEWEST, attempts, events, require_writable, users};
+use crate::json::{Document, Object};
 use crate::pg::report::OrRaise;
 use crate::pg::sys::{Row, Table, Value, backend, columns, is};
 use crate::policy::{Decision, Outcome, Ruling};
@@ -23,6 +23,15 @@ pub struct Trail {
 }
 
 impl Trail {
+    pub fn tell_of_failures(&self) {
+        for (rule_id, failure) in &self.errors {
+            let member = |name, key| (name, failure.get(key).and_then(|text| text.as_str()).into());
+            events::rule_failed(*rule_id, || {
+                Document::new([member("rule_name", "rule"), member("error", "error")]).or_raise()
+            });
+        }
+    }
+
     pub fn of(decision: &Decision<'_>) -> Self {
         let errors = decision
             .errors

@@ -5,6 +5,7 @@ pub mod audit;
 pub mod auth_tables;
 pub mod bans;
 pub mod counts;
+pub mod events;
 mod hash_keys;
 pub mod holds;
 pub mod housekeeping;

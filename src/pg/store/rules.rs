@@ -12,6 +12,7 @@ use crate::pg::sys::{Row, Table, backend};
 use crate::policy::{Action, Policy, Rule, StoredRule};
 use crate::problem::Problem;
 use crate::signup::CountKey;
+use crate::time::Time;
 
 pub struct Configuration {
     pub policy: Policy,
@@ -19,6 +20,7 @@ pub struct Configuration {
     /// If not, the hook need not look for a hold that a retry replaces.
     pub may_have_holds: bool,
     pub generation: u64,
+    next_expiry: Option<Time>,
 }
 
 /// One committed state, so that new rules never meet old lists or settings.
@@ -28,6 +30,7 @@ pub struct Stored {
     pub lists: Lists,
     pub settings: Settings,
     generation: u64,
+    next_expiry: Option<Time>,
 }
 
 pub fn current() -> Rc<Configuration> {
@@ -35,11 +38,16 @@ pub fn current() -> Rc<Configuration> {
     thread_local! {
         static CACHE: Cached<Configuration> = const { Cached::new(&CONFIGURATION, SOURCES) };
     }
-    CACHE.with(|cache| cache.get(load))
+    let configuration = CACHE.with(|cache| cache.get(load));
+    if configuration.next_expiry.is_some_and(|end| end <= backend::now()) {
+        CONFIGURATION.forget();
+        return current();
+    }
+    configuration
 }
 
 fn load() -> Configuration {
-    let Stored { rules, lists, settings, generation } = stored();
+    let Stored { rules, lists, settings, generation, next_expiry } = stored();
     let compile = |stored| {
         backend::check_interrupts();
         Rc::new(Rule::compile(stored, &lists).or_raise())
@@ -48,16 +56,27 @@ fn load() -> Configuration {
     pgrx::debug1!("signup_gate compiled {} rules", rules.len());
     let policy = Policy::new(rules, settings.policy.clone());
     let may_have_holds = policy.can_restrict() || policy.reads_invites || !holds::are_none();
-    Configuration { policy, settings, may_have_holds, generation }
+    Configuration { policy, settings, may_have_holds, generation, next_expiry }
 }
 
 pub fn stored() -> Stored {
     CONFIGURATION.listen();
     cache::settled(&[&CONFIGURATION], || {
         let generation = CONFIGURATION.generation();
-        let mut rules = Table::RULES.all(read);
+        let (now, mut next_expiry) = (backend::now(), None);
+        let mut rules = Table::RULES.all(|row| {
+            let (rule, end) = (read(row), row.optional::<Time>(c"expires_at"));
+            next_expiry = next_expiry.into_iter().chain(end.filter(|end| now < *end)).min();
+            StoredRule { enabled: rule.enabled && end.is_none_or(|end| now < end), ..rule }
+        });
         rules.sort_by_key(StoredRule::rank);
-        Stored { rules, lists: lists::by_name(), settings: settings::load(), generation }
+        Stored {
+            rules,
+            lists: lists::by_name(),
+            settings: settings::load(),
+            generation,
+            next_expiry,
+        }
     })
 }
 

@@ -2,8 +2,9 @@
 
 use uuid::Uuid;
 
+use super::events;
 use crate::pg::sys::{Table, is, spi, values};
-use crate::user::Tombstone;
+use crate::user::{Tombstone, news};
 
 pub fn take(id: Uuid) -> Option<Tombstone> {
     Table::DELETED_USERS.index(c"deleted_users_pkey").has([is(c"id", id)]).then_some(())?;
@@ -41,5 +42,7 @@ pub fn unban(id: Uuid) -> bool {
                from only gate_internal.deleted_users as before
                where gone.id = $1 and before.id = $1 and gone.banned_at is not null
                returning (before.banned_until <= clock_timestamp()) is not true as was_in_force";
-    spi::rows(sql, values![id], |row| row.get(c"was_in_force")).contains(&true)
+    let lifted = spi::rows(sql, values![id], |row| row.get(c"was_in_force"));
+    lifted.iter().for_each(|_| events::send(news::UNBANNED, Some(id), None));
+    lifted.contains(&true)
 }

@@ -2,14 +2,14 @@
 
 use uuid::Uuid;
 
-use super::{bans, require_writable};
+use super::{bans, events, require_writable};
 use crate::json::Document;
 use crate::pg::report::damaged;
 use crate::pg::sys::{Column, Index, Row, Table, Value, backend, columns, is, spi, values};
 use crate::problem::{Code, Problem};
 use crate::signup::Record;
 use crate::time::Time;
-use crate::user::{Contacts, Restriction, Term, User};
+use crate::user::{Contacts, Restriction, Term, User, news};
 
 const USERS: Table = Table::USERS;
 
@@ -48,13 +48,14 @@ fn read(row: Row<'_>) -> User {
             public_message: row.optional(c"ban_public_message"),
             internal_message: row.optional(c"ban_internal_message"),
         }),
+        standing_set_at: row.optional(c"standing_set_at"),
         suspended_until: row.optional(c"suspended_until"),
         tokens_revoked_at: row.optional(c"tokens_revoked_at"),
         reported_at: row.optional(c"reported_at"),
     }
 }
 
-fn columns(user: &User) -> [Column<'_>; 23] {
+fn columns(user: &User) -> [Column<'_>; 24] {
     let (held, term) = (user.restriction.as_ref(), user.term.as_ref());
     columns![
         c"id": user.id,
@@ -77,6 +78,7 @@ fn columns(user: &User) -> [Column<'_>; 23] {
         c"ban_internal_message": term.and_then(|term| term.internal_message.as_deref()),
         c"restricted_by_refusal": held.and_then(|held| held.is_by_refusal.then_some(true)),
         c"has_dropped_email": user.has_dropped_email.then_some(true),
+        c"standing_set_at": user.standing_set_at,
         c"suspended_until": user.suspended_until,
         c"tokens_revoked_at": user.tokens_revoked_at,
         c"reported_at": user.reported_at,
@@ -173,6 +175,9 @@ pub fn insert(user: &User) -> bool {
     );
     let is_added = spi::execute(&sql, &values) == 1;
     insist(is_added || exists(user.id));
+    news::of(None, user)
+        .filter(|_| is_added)
+        .for_each(|kind| events::send(kind, Some(user.id), None));
     is_added
 }
 
@@ -187,6 +192,7 @@ pub fn update(before: &User, after: &User) {
             values.len()
         );
         insist(spi::execute(&sql, &values) == 1);
+        news::of(Some(before), after).for_each(|kind| events::send(kind, Some(after.id), None));
     }
 }
 
@@ -196,4 +202,5 @@ pub fn delete(id: Uuid) {
         spi::delete_referenced(USERS, "delete from only gate.users where id = $1", values![id])
             == 1,
     );
+    events::send(news::DELETED, Some(id), None);
 }

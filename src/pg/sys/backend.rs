@@ -16,14 +16,22 @@ pub struct State {
     pub can_write: bool,
     /// How many pages this backend has looked at.
     pub pages_read: i64,
+    /// When the client's message came, and where in it the present statement begins.
+    pub statement: (Time, i32),
 }
 
 pub fn state() -> State {
-    // SAFETY: reads variables of this thread's.
+    // SAFETY: reads variables of this thread's. An active portal's list holds its planned statements.
     unsafe {
+        let statements = pg_sys::ActivePortal.as_ref().and_then(|portal| portal.stmts.as_ref());
+        let first = statements.map(|list| (*list.elements).ptr_value.cast::<pg_sys::PlannedStmt>());
         State {
             database: pg_sys::MyDatabaseId,
             transaction_start: Time(pg_sys::GetCurrentTransactionStartTimestamp()),
+            statement: (
+                Time(pg_sys::GetCurrentStatementStartTimestamp()),
+                first.map_or(0, |first| (*first).stmt_location),
+            ),
             can_write: !pg_sys::XactReadOnly,
             pages_read: pg_sys::pgBufferUsage.shared_blks_hit
                 + pg_sys::pgBufferUsage.shared_blks_read,

@@ -27,12 +27,13 @@ pub struct Topic {
     generation: AtomicU64,
 }
 
-static CONFIGURATION_TABLES: [Watched; 5] = [
+static CONFIGURATION_TABLES: [Watched; 6] = [
     watched(Table::RULES),
     watched(Table::LISTS),
     watched(Table::SETTING_VALUES),
     watched(Table::COUNTRIES),
     watched(Table::HASH_KEYS),
+    watched(Table::SUBSCRIBERS),
 ];
 static ENTRY_TABLES: [Watched; 1] = [watched(Table::ENTRIES)];
 static KEY_TABLES: [Watched; 1] = [watched(Table::SIGNING_KEYS)];

@@ -22,6 +22,7 @@ impl Table {
     pub const COUNTS: Self = Self::internal(c"signup_counts");
     pub const DELETED_USERS: Self = Self::internal(c"deleted_users");
     pub const ENTRIES: Self = Self::internal(c"entries");
+    pub const EVENTS: Self = Self::internal(c"events");
     pub const HASH_KEYS: Self = Self::internal(c"hash_keys");
     pub const HOLDS: Self = Self::internal(c"holds");
     pub const INVITES: Self = Self::internal(c"invites");
@@ -31,6 +32,7 @@ impl Table {
     pub const NETWORKS: Self = Self::internal(c"ip_networks");
     pub const REPLIES: Self = Self::internal(c"webhook_replies");
     pub const SETTING_VALUES: Self = Self::internal(c"setting_values");
+    pub const SUBSCRIBERS: Self = Self::internal(c"subscribers");
 
     pub const fn internal(name: &'static CStr) -> Self {
         Self(c"gate_internal", name)

@@ -79,6 +79,7 @@ readable! {
     &'a [u8] = BYTEAOID as &'a [u8], Some;
     &'a str = TEXTOID as &'a [u8], |bytes| str::from_utf8(bytes).ok();
     String = TEXTOID as &'a [u8], |bytes| String::from_utf8(bytes.to_vec()).ok();
+    Vec<String> = TEXTARRAYOID as Vec<String>, Some;
     Json<'a> = JSONBOID as &'a [u8], |bytes| Some(Json::from_jsonb(bytes));
     IpAddr = INETOID as &'a [u8], inet_address;
 }

@@ -214,6 +214,7 @@ pub(super) fn scan_key(shape: Shape, Test(name, strategy, value): Test<'_>) -> p
         (EQUAL, Value::Uuid(_)) => pg_sys::F_UUID_EQ,
         (EQUAL, Value::Time(_)) => pg_sys::F_TIMESTAMPTZ_EQ,
         (ABOVE, Value::SmallInt(_)) => pg_sys::F_INT2GT,
+        (ABOVE, Value::BigInt(_)) => pg_sys::F_INT8GT,
         (ABOVE, Value::Text(_)) => pg_sys::F_TEXT_GT,
         (ABOVE, Value::Time(_)) => pg_sys::F_TIMESTAMPTZ_GT,
         (AT_MOST, Value::Inet(_)) => pg_sys::F_NETWORK_LE,

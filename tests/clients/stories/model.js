@@ -1,6 +1,6 @@
 // Random lives of people who share mailboxes and identities, held to a small model of the six laws.
 import assert from "node:assert/strict";
-import { admin, reset, standing, wait } from "./stage.js";
+import { admin, newEvents, reset, standing, wait } from "./stage.js";
 
 const [LIVES, STEPS, USES] = [8, 70, 4];
 const mailbox = (email) => email.replace(/\+\w*/, "");
@@ -211,6 +211,7 @@ class Life {
         `${person.name} ${expected}`,
       );
     }
+    await newEvents();
     const waiting = this.people.filter((person) => person.hold && !this.banned.has(person));
     const totals =
       "array[used, (select count(*) from gate.bans), (select count(*) from gate.review_queue)]::int[]";

@@ -1,7 +1,7 @@
 // Plays tests/stories through a driver. Their README has the steps.
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
-import { admin, reset, standing, wait } from "./stage.js";
+import { admin, newEvents, reset, standing, wait } from "./stage.js";
 
 const FOLDER = new URL("../../stories/", import.meta.url);
 
@@ -29,6 +29,7 @@ class Play {
 
   backstage = {
     wait,
+    sent: async () => this.events.join(" ") || "nothing",
     "lose-reports": async () => this.driver.loseReports?.(),
     needs: async () => this.driver.isLate || this.act("lateness"),
     set: (name, setting) => admin("select gate.configure($1, $2)", name, setting),
@@ -96,6 +97,7 @@ class Play {
     else assert.ok(!["refused", "taken"].includes(result), result);
     for (const person of this.people.values())
       if (!person.isGone) await standing(this.driver, person);
+    this.events = await newEvents();
   }
 }
 

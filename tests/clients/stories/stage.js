@@ -14,10 +14,42 @@ export async function connectAs(role, options) {
 
 export const admin = await connectAs("gate_admin");
 
+await admin("select gate.subscribe('stories')");
+/** What a consumer of the events believes: who is banned, and the last that it heard of each user. */
+const heard = { bans: new Set(), last: new Map() };
+
+/** Returns the types of the new events, once they agree with the tables. */
+export async function newEvents() {
+  const events = await value(
+    "select array(select to_jsonb(event) from gate.take_events('stories', lease => '1 hour') as event)",
+  );
+  assert.ok(!JSON.stringify(events).includes("secret"), "an event has an internal message");
+  for (const { type, user_id: id } of events) {
+    assert.ok(type === "user.banned" || type !== heard.last.get(id), `${type} came twice`);
+    heard.last.set(id, type);
+    if (type === "user.banned") heard.bans.add(id);
+    if (type === "user.unbanned") assert.ok(heard.bans.delete(id), "a ban ended unheard of");
+  }
+  const [bans, queue, users] = await admin(`select jsonb_build_array(
+    array(select user_id from gate.bans), array(select id from gate.review_queue), array(select id from gate.users))`);
+  assert.deepEqual([...heard.bans].sort(), bans.sort());
+  for (const id of new Set([...heard.last.keys(), ...users])) {
+    const present = bans.includes(id) ? "banned" : queue.includes(id) ? "restricted" : "approved";
+    const last = heard.last.get(id) ?? "user.approved";
+    // An id that is registered again is a newcomer's, and an admitted newcomer is no news.
+    const isBack = last === "user.deleted" && users.includes(id) && present === "approved";
+    if (last !== "user.unbanned" && !isBack)
+      assert.equal(last, `user.${users.includes(id) ? present : "deleted"}`);
+  }
+  return events.map(({ type }) => type);
+}
+
 export async function reset(driver) {
+  heard.bans.clear();
+  heard.last.clear();
   await driver.reset?.();
   const tables =
-    "decision_log signup_counts holds lapsed_holds banned_contacts deleted_users invites invite_uses setting_values";
+    "decision_log signup_counts holds lapsed_holds banned_contacts deleted_users invites invite_uses setting_values events";
   await database.query(`
     ${tables
       .split(" ")

@@ -42,7 +42,13 @@ const OPERATORS = {
   map: { ...TEXT, ...ORDER },
 };
 /** @type {Record<string, string>} */
-const FIRST_VALUES = { bool: "true", int: "50", count: "3", duration: "24h", timestamp: "2030-01-01T00:00:00Z" };
+const FIRST_VALUES = {
+  bool: "true",
+  int: "50",
+  count: "3",
+  duration: "24h",
+  timestamp: "2030-01-01T00:00:00Z",
+};
 
 /** @type {(test: Test) => string} */
 const typeOf = (test) => VARIABLES.find(({ name }) => name === test.field)?.type ?? "string";
@@ -65,7 +71,8 @@ export const newGroup = () => ({ join: "all", terms: [newTest()], isNegated: fal
 /** What is typed is JSON if it reads as that, unless the test is of text. @type {(test: Test) => unknown} */
 function typedValue(test) {
   const isText =
-    ["string", "timestamp", "duration"].includes(typeOf(test)) || !(test.op in { ...EQUAL, ...ORDER, in: "" });
+    ["string", "timestamp", "duration"].includes(typeOf(test)) ||
+    !(test.op in { ...EQUAL, ...ORDER, in: "" });
   /** @type {(text: string) => unknown} */
   const read = (text) => {
     try {

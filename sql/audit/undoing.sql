@@ -1,0 +1,146 @@
+create or replace function gate_internal.undo_user(id uuid, to_undo jsonb) returns boolean
+strict language c as 'MODULE_PATHNAME', 'undo_user_wrapper';
+comment on function gate_internal.undo_user is 'Gives a user their earlier standing, unless it has been set again since.';
+
+create or replace function gate_internal.undo_rule(before jsonb, after jsonb) returns boolean
+language plpgsql as $$
+declare
+    earlier gate.rules := jsonb_populate_record(null::gate.rules, before);
+    later gate.rules := jsonb_populate_record(null::gate.rules, after);
+    present gate.rules;
+begin
+    select * into present from only gate.rules where id = coalesce(earlier.id, later.id);
+    if found <> (after is not null) or found and present is distinct from later
+        or exists (select from only gate.rules where name = earlier.name and id <> earlier.id)
+    then
+        return false;
+    end if;
+    if before is null then
+        delete from only gate.rules where id = later.id;
+    elsif after is null then
+        insert into gate.rules overriding system value values (earlier.*);
+    else
+        update only gate.rules set (name, condition, action, priority, enabled, internal_message, public_message, http_code, expires_at) = (
+            earlier.name, earlier.condition, earlier.action, earlier.priority, earlier.enabled, earlier.internal_message,
+            earlier.public_message, earlier.http_code, earlier.expires_at)
+        where id = earlier.id;
+    end if;
+    return true;
+end $$;
+comment on function gate_internal.undo_rule is 'Takes a rule from one state back to another, if it is still in the later one.';
+
+create or replace function gate_internal.undo_entry(list text, before jsonb, after jsonb) returns boolean
+language plpgsql as $$
+declare
+    entry_value text := coalesce(before, after) ->> 'value';
+    target gate_internal.lists := (select lists from only gate_internal.lists where name = list);
+    present gate_internal.entries;
+    later gate_internal.entries := jsonb_populate_record(null::gate_internal.entries, after);
+begin
+    if entry_value is null or target.id is null then
+        return false;
+    end if;
+    select entry.* into present from only gate_internal.entries as entry, gate_internal.entry(target.kind, entry_value, is_new => false) as normal
+    where (entry.list_id, entry.specificity, entry.value) = (target.id, normal.specificity, normal.value) for update of entry;
+    if (found, present.public_message, present.internal_message, present.expires_at)
+        is distinct from (after is not null, later.public_message, later.internal_message, later.expires_at)
+    then
+        return false;
+    elsif before is null then
+        return gate.list_remove(list, entry_value);
+    end if;
+    perform gate.list_add(list, entry_value, before ->> 'public_message', before ->> 'internal_message', (before ->> 'expires_at')::timestamptz);
+    return true;
+end $$;
+comment on function gate_internal.undo_entry is 'The same, for an entry of a list.';
+
+create or replace function gate_internal.undone_as(step gate_internal.audit_trail) returns text
+language sql immutable
+return case
+    when step.object like 'user %' and step.action in ('restrict', 'approve', 'ban', 'unban', 'undo') then 'user'
+    when step.object like 'rule %' then 'rule'
+    when step.object like 'setting %' then 'setting'
+    when step.object like 'list %' and step.action in ('add', 'remove') then 'entry'
+    when step.object = 'rules' then step.action
+    when step.object like 'change %' then 'nothing' end;
+comment on function gate_internal.undone_as is 'How a row of the audit log is taken back; null if it cannot be.';
+
+-- A change that was undone and its undoing cancel out, so that changes can be taken back one after another.
+create or replace function gate_internal.is_changed_since(step gate_internal.audit_trail) returns boolean
+language sql stable
+return exists (
+    select from only gate_internal.audit_trail as later, coalesce(later.change, later.id) as change_id
+    where later.object = step.object and later.at > step.at and change_id <> coalesce(step.change, step.id)
+        and (later.about = step.about or later.about is null and later.action not in ('add', 'remove'))
+        and not exists (select from only gate_internal.audit_trail where object = 'change ' || change_id)
+        and not exists (select from only gate_internal.audit_trail where coalesce(change, id) = change_id and object like 'change %'));
+comment on function gate_internal.is_changed_since is 'Whether a later change that still holds has touched the same thing.';
+
+create or replace function gate_internal.undo_step(step gate_internal.audit_trail) returns boolean
+language plpgsql as $$
+declare
+    kind text := gate_internal.undone_as(step);
+    subject text := substr(step.object, strpos(step.object, ' ') + 1);
+begin
+    if kind = 'user' then
+        return coalesce(gate_internal.undo_user(subject::uuid, step.to_undo), false);
+    elsif gate_internal.is_changed_since(step) then
+        return false;
+    elsif kind = 'rule' then
+        return gate_internal.undo_rule(step.before, step.after);
+    elsif kind = 'entry' then
+        return gate_internal.undo_entry(subject, step.before, step.after);
+    elsif kind = 'truncate' then
+        return (select bool_or(gate_internal.undo_rule(rule, null)) from jsonb_array_elements(step.before) as rule) is true;
+    elsif kind = 'setting' and to_jsonb(gate_internal.setting(subject)) = step.after then
+        perform gate.configure(name, nullif(step.before #>> '{}', default_value)) from only gate_internal.setting_definitions where name = subject;
+        return true;
+    elsif kind = 'import' and step.after = jsonb_build_object('settings', gate_internal.settings_json(), 'rules', gate_internal.rules_json()) then
+        perform gate.import_config(step.before);
+        return true;
+    end if;
+    return false;
+end $$;
+comment on function gate_internal.undo_step is 'Takes back one row of the audit log. False if its subject has changed since.';
+
+create or replace function gate.undo(change bigint) returns jsonb
+language plpgsql security definer set search_path = pg_catalog, pg_temp set timezone = 'UTC'
+-- Its rules keep their ids, and must not be taken for a dump's.
+set check_function_bodies = on as $$
+declare
+    steps gate_internal.audit_trail[] := array(
+        select step from only gate_internal.audit_trail as step where coalesce(step.change, id) = undo.change
+        -- Users are locked in the order that gate.review_matching takes.
+        order by case when object like 'user %' then object end collate "C", id desc);
+    step gate_internal.audit_trail;
+    undone bigint := 0;
+    left_alone bigint := 0;
+begin
+    select * into step from unnest(steps) as each_step where gate_internal.undone_as(each_step) is null limit 1;
+    if found then
+        raise object_not_in_prerequisite_state using
+            message = format('change %s cannot be undone, as it includes "%s" on %s', change, step.action, left(step.object, 80)),
+            detail = 'Nothing was changed.',
+            hint = 'Rules, settings, reviews of users, and entries that were added or removed by hand can be undone.';
+    elsif steps = '{}' then
+        raise no_data_found using
+            message = format('change %s does not exist', coalesce(change::text, 'null')), hint = 'See the column change of gate.audit_log.';
+    elsif exists (select from unnest(steps) where object not like 'user %' and object not like 'change %') then
+        lock table only gate.rules in share row exclusive mode;
+    end if;
+    perform gate_internal.current_change(is_new => true);
+    foreach step in array steps loop
+        continue when gate_internal.undone_as(step) = 'nothing';
+        if gate_internal.undo_step(step) then
+            undone := undone + 1;
+        else
+            left_alone := left_alone + 1;
+        end if;
+    end loop;
+    if undone > 0 then
+        perform gate_internal.audit('undo', 'change ' || change, null, jsonb_build_object('undone', undone, 'left', left_alone));
+    end if;
+    perform gate_internal.current_change(is_new => true);
+    return jsonb_build_object('undone', undone, 'left', left_alone);
+end $$;
+comment on function gate.undo is 'Takes back a change in gate.audit_log, apart from what has changed again since. Returns {undone, left}.';

@@ -1,0 +1,130 @@
+//! Reviewing users, one or many at a time, and taking that back.
+
+use pgrx::datum::TimestampWithTimeZone;
+use pgrx::{JsonB, pg_extern};
+use serde_json::json;
+use uuid::Uuid;
+
+use super::{document, matching, user_id, uuid};
+use crate::pg::life_cycle::reviewing::{self, Decision};
+use crate::pg::report::{raise, required};
+use crate::pg::store::{audit, users};
+use crate::pg::supabase::following;
+use crate::pg::sys::backend;
+use crate::problem::{Problem, excerpt};
+use crate::time::Time;
+use crate::user::{Contacts, User};
+
+fn time(given: Option<TimestampWithTimeZone>, otherwise: Time) -> Time {
+    given.map_or(otherwise, |time| Time(time.into()))
+}
+
+fn try_review(id: Uuid, decision: Decision<'_>) -> Option<bool> {
+    if matches!(decision, Decision::Ban(..)) {
+        following::learn_identities(id);
+    }
+    reviewing::review(id, decision)
+}
+
+fn review(id: Option<pgrx::Uuid>, decision: Decision<'_>) {
+    if try_review(user_id(id), decision).is_none() {
+        raise(users::unknown(id.map(uuid)));
+    }
+}
+
+#[pg_extern(sql = false)]
+fn restrict_user(id: Option<pgrx::Uuid>, public: Option<&str>, internal: Option<&str>) {
+    review(id, Decision::Restrict([public, internal]));
+}
+
+#[pg_extern(sql = false)]
+fn approve_user(id: Option<pgrx::Uuid>) {
+    review(id, Decision::Approve);
+}
+
+#[pg_extern(sql = false)]
+fn ban_user(
+    id: Option<pgrx::Uuid>,
+    public: Option<&str>,
+    internal: Option<&str>,
+    until: Option<TimestampWithTimeZone>,
+) {
+    let until = time(until, Time::LATEST);
+    if until <= backend::now() {
+        raise(
+            Problem::invalid("until is in the past")
+                .hint("Leave it out for a ban that does not end."),
+        );
+    }
+    review(id, Decision::Ban([public, internal], until));
+}
+
+#[pg_extern(sql = false)]
+fn unban_user(id: Option<pgrx::Uuid>) -> bool {
+    reviewing::unban_user(uuid(required(id, "id")))
+}
+
+#[pg_extern(sql = false)]
+fn unban(contact: Option<&str>) -> bool {
+    reviewing::unban(&Contacts::named_by(required(contact, "contact")))
+}
+
+#[pg_extern(sql = false)]
+fn clear_ended_bans() {
+    reviewing::clear_ended_bans();
+}
+
+#[pg_extern(sql = false)]
+fn revoke_tokens(id: Option<pgrx::Uuid>) {
+    reviewing::audited("revoke tokens", user_id(id), User::with_tokens_revoked);
+}
+
+#[pg_extern(sql = false)]
+fn review_matching(
+    action: Option<&str>,
+    source: Option<&str>,
+    since: Option<TimestampWithTimeZone>,
+    until: Option<TimestampWithTimeZone>,
+    internal: Option<&str>,
+) -> JsonB {
+    let decision = match required(action, "action") {
+        "restrict" => Decision::Restrict([None, internal]),
+        "ban" => Decision::Ban([None, internal], Time::LATEST),
+        "approve" => Decision::Approve,
+        other => raise(
+            Problem::invalid(format!("unknown action \"{}\"", excerpt(other)))
+                .hint("Use one of: restrict, ban, approve."),
+        ),
+    };
+    // First, as REINDEX deadlocks with a reader who then writes.
+    users::lock_for_writing();
+    let (found, until) =
+        (matching::search(source, time(since, Time::EARLIEST)), time(until, Time::LATEST));
+    let mut ids: Vec<Uuid> = found
+        .take_while(|(.., at)| time(*at, Time::EARLIEST) < until)
+        .map(|(id, ..)| uuid(id))
+        .collect();
+    ids.sort_unstable();
+    let (change, mut changed) = (audit::current_change(true), 0);
+    for id in ids {
+        backend::check_interrupts();
+        backend::in_scratch_memory(|| {
+            let is_passed_over = matches!(decision, Decision::Approve)
+                && users::lock(id).is_none_or(|user| user.banned_at.is_some());
+            changed += u64::from(!is_passed_over && try_review(id, decision) == Some(true));
+        });
+    }
+    audit::current_change(true);
+    JsonB(json!({"change": (changed > 0).then_some(change), "users": changed}))
+}
+
+#[pg_extern(sql = false)]
+fn current_change(is_new: bool) -> i64 {
+    audit::current_change(is_new)
+}
+
+#[pg_extern(sql = false)]
+fn undo_user(id: pgrx::Uuid, to_undo: &[u8]) -> bool {
+    serde_json::from_value(document(Some(to_undo)))
+        .is_ok_and(|reviews| reviewing::undo(uuid(id), reviews))
+}

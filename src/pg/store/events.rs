@@ -1,0 +1,111 @@
+//! Events, stored for each subscription in the transaction that causes them.
+
+use std::rc::Rc;
+
+use uuid::Uuid;
+
+use super::housekeeping;
+use crate::json::Document;
+use crate::pg::sys::cache::{CONFIGURATION, Cached};
+use crate::pg::sys::{Table, above, backend, columns, is, spi, values};
+use crate::time::Time;
+
+const MAX_BACKLOG: i64 = 100_000;
+const EVENTS_BETWEEN_TRIMS: i64 = 1000;
+const SECONDS_BETWEEN_FAILINGS: i64 = 3600;
+const DROPPED: Table = Table::internal(c"dropped_events");
+const FAILING: Table = Table::internal(c"failing_rules");
+
+/// Each with its types, or `None` for all.
+fn subscribers() -> Rc<Vec<(i32, Option<Vec<String>>)>> {
+    type Subscribers = Vec<(i32, Option<Vec<String>>)>;
+    thread_local!(static CACHE: Cached<Subscribers> = const { Cached::new(&CONFIGURATION, &[Table::SUBSCRIBERS]) });
+    let load = || Table::SUBSCRIBERS.all(|row| (row.get(c"id"), row.optional(c"types")));
+    CACHE.with(|cache| cache.get(load))
+}
+
+fn subscribers_to(kind: &str) -> Vec<i32> {
+    let wants_it = |types: &Option<Vec<String>>| {
+        types.as_ref().is_none_or(|types| types.iter().any(|own| own == kind))
+    };
+    subscribers().iter().filter(|(_, types)| wants_it(types)).map(|(id, _)| *id).collect()
+}
+
+pub fn send(kind: &str, user_id: Option<Uuid>, data: Option<&Document>) {
+    let subscribers = subscribers_to(kind);
+    if subscribers.is_empty() {
+        return;
+    }
+    let (id, at) = (Table::internal(c"events_id_seq").next_value(), backend::now());
+    for subscriber in subscribers {
+        Table::EVENTS.append(&columns![
+            c"subscriber_id": subscriber,
+            c"id": id,
+            c"type": kind,
+            c"at": at,
+            c"user_id": user_id,
+            c"data": data.map(Document::object),
+        ]);
+    }
+    if id % EVENTS_BETWEEN_TRIMS == 0 {
+        housekeeping::do_if_possible("drop old events", &[Table::EVENTS, DROPPED], c"1ms", || {
+            trim(id)
+        });
+    }
+}
+
+/// Drops the oldest of each backlog that is over the limit. `newest` is the id of the latest event.
+fn trim(newest: i64) {
+    for (subscriber, _) in subscribers().iter() {
+        let last_id = DROPPED
+            .index(c"dropped_events_pkey")
+            .find([is(c"subscriber_id", *subscriber)], |row| row.optional::<i64>(c"last_id"));
+        let tests = [is(c"subscriber_id", *subscriber), above(c"id", last_id.unwrap_or(0))];
+        let oldest =
+            Table::EVENTS.index(c"events_pkey").find(tests, |row| row.optional::<i64>(c"id"));
+        if oldest.is_some_and(|oldest| oldest <= newest - MAX_BACKLOG) {
+            spi::execute(
+                "with old as (
+                     delete from only gate_internal.events where subscriber_id = $1 and id = any (array(
+                         select id from only gate_internal.events where subscriber_id = $1 and id between $2 and (
+                             select id from only gate_internal.events where subscriber_id = $1 order by id desc offset $3 limit 1)
+                         for update skip locked))
+                     returning id)
+                 update only gate_internal.dropped_events set count = count + gone, last_id = last, last_at = clock_timestamp()
+                 from (select count(*), max(id) from old) as dropped (gone, last) where subscriber_id = $1 and gone > 0",
+                values![*subscriber, oldest, MAX_BACKLOG],
+            );
+        }
+    }
+}
+
+/// At most once an hour for each rule. A sign-up does not wait for another that is telling of it.
+pub fn rule_failed(rule_id: i64, data: impl FnOnce() -> Document) {
+    const KIND: &str = "rule.failing";
+    let due = backend::now().plus(-SECONDS_BETWEEN_FAILINGS);
+    let told_at = || {
+        FAILING
+            .index(c"failing_rules_pkey")
+            .find([is(c"rule_id", rule_id)], |row| row.optional::<Time>(c"told_at"))
+    };
+    if subscribers_to(KIND).is_empty() || !backend::can_write() || told_at() > Some(due) {
+        return;
+    }
+    housekeeping::do_if_possible("tell of a failing rule", &[FAILING], c"1ms", || {
+        let sql = "insert into gate_internal.failing_rules values ($1, clock_timestamp())
+                   on conflict (rule_id) do update set told_at = excluded.told_at where failing_rules.told_at <= $2";
+        if spi::execute(sql, values![rule_id, due]) > 0 {
+            send(KIND, None, Some(&data()));
+        }
+    });
+}
+
+/// Those that were stored as their subscription was ending.
+pub fn delete_orphans() {
+    spi::execute(
+        "delete from only gate_internal.events where subscriber_id = any (array(
+             select generate_series(1, last_value::integer) from gate_internal.subscribers_id_seq
+             except select id from only gate_internal.subscribers))",
+        &[],
+    );
+}

@@ -1,0 +1,146 @@
+//! Events under rollbacks, crashes, several workers and none.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::thread;
+
+use crate::clients::{node, passes_up_to};
+use crate::harness::{Cluster, Session, output};
+
+const TAKE: &str = "select type, data ->> 'email' from gate.take_events('all')";
+
+/// Everyone who signs up is then restricted.
+fn subscribed(cluster: &Cluster) -> Session {
+    let mut admin = cluster.connect_as("gate_admin");
+    admin.run("select gate.subscribe('all')");
+    admin.run("insert into gate.rules (name, condition, action, internal_message) values ('r', 'true', 'restrict', 'secret')");
+    admin
+}
+
+#[test]
+fn an_event_comes_with_its_commit_in_whatever_order() {
+    let cluster = Cluster::new();
+    subscribed(&cluster);
+    let [slow, quick, worker] = &mut [(); 3].map(|()| cluster.connect_as("gate_auth"));
+    slow.run("begin; select gate.sign_up('slow@example.com')");
+    quick.run("begin; select gate.sign_up('never@example.com'); rollback");
+    quick.sign_up("'quick@example.com'");
+    assert_eq!(worker.run(TAKE), ["user.restricted|quick@example.com"]);
+    slow.run("commit");
+    assert_eq!(worker.run(TAKE), ["user.restricted|slow@example.com"]);
+    assert_eq!(worker.run(TAKE), [""; 0]);
+}
+
+#[test]
+fn an_unfinished_one_outlives_its_lease_a_crash_and_a_dump_but_its_details_not_its_user() {
+    let cluster = Cluster::new();
+    subscribed(&cluster);
+    let worker = &mut cluster.connect_as("gate_auth");
+    let [_, bob] = ["'ada@example.com'", "'bob@example.com'"].map(|email| worker.sign_up(email));
+    let taken = worker.run("select * from gate.take_events('all', lease => '1 ms')");
+    assert!(taken.len() == 2 && !taken.concat().contains("secret"), "{taken:?}");
+    worker.run(&format!("select gate.delete_user('{bob}')"));
+    cluster.control(&["stop", "-m", "immediate"]);
+    cluster.start();
+    let (dump, copy) = (output(&mut cluster.client("pg_dump")), Cluster::bare());
+    assert!(!dump.contains("bob@"));
+    copy.psql(&dump);
+    for cluster in [cluster, copy] {
+        let worker = &mut cluster.connect_as("gate_auth");
+        worker.sign_up("'cy@example.com'");
+        let expected = [
+            "user.restricted|ada@example.com",
+            "user.restricted|null",
+            "user.deleted|null",
+            "user.restricted|cy@example.com",
+        ];
+        assert_eq!(worker.run(TAKE), expected);
+    }
+}
+
+#[test]
+fn workers_share_a_subscription_and_each_event_goes_to_one() {
+    const EVENTS: usize = 600;
+    let cluster = Cluster::new();
+    let admin = &mut subscribed(&cluster);
+    admin.run("select gate.subscribe('bans', '{user.banned}')");
+    let count = AtomicUsize::new(0);
+    let work = || {
+        let (worker, mut ids) = (&mut cluster.connect_as("gate_auth"), Vec::new());
+        while count.load(Relaxed) < EVENTS {
+            let taken = worker.run("select id from gate.take_events('all', 7, '1 hour')");
+            worker.run(&format!("select gate.finish_events('all', '{{{}}}')", taken.join(",")));
+            count.fetch_add(taken.len(), Relaxed);
+            ids.extend(taken);
+        }
+        ids
+    };
+    let ids = thread::scope(|scope| {
+        for _ in 0..2 {
+            let mut server = cluster.connect_as("gate_auth");
+            scope.spawn(move || (0..EVENTS / 2).for_each(|_| drop(server.sign_up(""))));
+        }
+        [(); 3].map(|()| scope.spawn(work)).map(|worker| worker.join().unwrap()).concat()
+    });
+    assert_eq!([ids.len(), BTreeSet::from_iter(&ids).len()], [EVENTS; 2]);
+    assert_eq!(admin.run("select name, waiting from gate.subscriptions"), ["all|0", "bans|0"]);
+}
+
+#[test]
+fn a_dead_consumer_loses_its_oldest_and_holds_up_no_sign_up() {
+    let cluster = Cluster::new();
+    let admin = &mut subscribed(&cluster);
+    let (dba, stuck) = (&mut cluster.connect(), &mut cluster.connect_as("gate_auth"));
+    dba.run("insert into gate_internal.events (subscriber_id, type, at) select 1, 'user.deleted', now() from generate_series(1, 100990)");
+    stuck.run("begin; select from gate.take_events('all', 5)");
+    cluster
+        .connect_as("gate_auth")
+        .run("set lock_timeout = '2s'; select gate.sign_up() from generate_series(1, 10)");
+    assert_eq!(admin.one("select waiting, dropped from gate.subscriptions"), "100005|995");
+    assert!(admin.one("select problem from gate.lint()").ends_with("has dropped 995"));
+    stuck.run("commit");
+    admin.run("select gate.unsubscribe('all')");
+    dba.run("select gate.sign_up(); insert into gate_internal.events (subscriber_id, type, at) values (1, 'late', now()); select gate.purge()");
+    assert_eq!(dba.one("select count(*) from gate_internal.events"), "0");
+}
+
+#[test]
+fn a_failing_rule_is_told_of_once_an_hour() {
+    let cluster = Cluster::new();
+    let [session, other] = &mut [(); 2].map(|()| cluster.connect());
+    session.run("select gate.subscribe('all', '{rule.failing}')");
+    session.rule("userMetadata.plan == 'x'", "reject");
+    let failures = "select count(*), min(data ->> 'error') from gate.take_events('all')";
+    other.run("begin; select gate.sign_up()");
+    session.run("set statement_timeout = '5s'; select gate.sign_up(), gate.test_signup()");
+    other.run("select gate.sign_up(); commit");
+    session.sign_up("");
+    assert_eq!(session.one(failures), "1|no such key: plan");
+    session.run("update gate_internal.failing_rules set told_at = told_at - interval '1 hour'; select gate.sign_up(), gate.sign_up()");
+    assert_eq!(session.one(failures), "1|no such key: plan");
+}
+
+#[test]
+fn bad_input_is_refused() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.run("select gate.subscribe('a')");
+    for call in [
+        "subscribe('b', '{user.made}')",
+        "subscribe('b', '{}')",
+        "subscribe('b', '{null}')",
+        "subscribe('')",
+        "take_events('a', 0)",
+        "take_events('a', lease => '0')",
+    ] {
+        session.fails(&format!("select gate.{call}"), "22023", "");
+    }
+    for call in ["take_events('b')", "finish_events(null, '{1}')", "unsubscribe('b')"] {
+        session.fails(&format!("select gate.{call}"), "P0002", "does not exist");
+    }
+}
+
+#[test]
+fn deliver_gets_past_a_receiver_that_fails_stalls_and_restarts() {
+    passes_up_to("one message", &mut node("deliver.js"), &Cluster::new());
+}
