@@ -10,6 +10,7 @@ import { serve } from "./serve.js";
 import { supabase } from "./supabase.js";
 import { throughput } from "./throughput.js";
 import { tokens } from "./tokens.js";
+import { waves } from "./waves.js";
 
 await value("create extension signup_gate");
 for (const file of ["plpgsql_hook.sql", "workload.sql", "ours.sql"]) await runFile(file);
@@ -20,7 +21,18 @@ console.log(
 );
 comparisonHeading();
 const chosen = process.argv.slice(2);
-for (const part of [hooks, realistic, tokens, supabase, scale, throughput, growth, serve, pages]) {
+for (const part of [
+  hooks,
+  realistic,
+  tokens,
+  supabase,
+  scale,
+  throughput,
+  growth,
+  waves,
+  serve,
+  pages,
+]) {
   if (chosen.length === 0 || chosen.includes(part.name)) await part();
 }
 await database.end();

@@ -72,6 +72,7 @@ mod tests {
             ("ada@gmail.con", false),
             ("ada@yahoo", false),
             ("a@b.co.ck", true),
+            ("a@uct.ac.za", true),
             ("a@b.рф", true),
             ("", true),
         ] {
@@ -133,6 +134,13 @@ mod tests {
             one(&format!("gate.parse_condition({}) ->> 'value'", quoted(&condition))),
             "24h"
         );
+        run(&format!("select gate.change_email({ada}, 'ada@other.co.uk')"));
+        assert_eq!(variable("domainAge", "'cy@other.co.uk'"), "0s");
+        run(&format!(
+            "select gate.change_email({ada}, 'ada@mail.firm.co.uk'); set local role gate_admin"
+        ));
+        assert_eq!(one("count(*) from gate.matching_users('domainAge > duration(\"1h\")')"), "1");
+        run("reset role");
         rule("new", &condition, "restrict");
         assert_eq!(outcome("'cy@firm.co.uk'"), "allow");
         run(&format!("select gate.delete_user({ada})"));

@@ -23,6 +23,7 @@
 \ir tokens/tables.sql
 \ir tokens/first_keys.sql
 \ir events/tables.sql
+\ir waves/tables.sql
 \ir supabase/tables.sql
 \ir former/tables.sql
 \ir former/closing.sql
@@ -53,6 +54,9 @@
 \ir tuning/statistics.sql
 \ir tuning/health.sql
 \ir tuning/advice.sql
+\ir waves/history.sql
+\ir waves/finding.sql
+\ir waves/watching.sql
 \ir configuration/exporting.sql
 \ir configuration/importing.sql
 \ir audit/undoing.sql

@@ -23,6 +23,7 @@ mod testing;
 mod time;
 mod token;
 mod user;
+mod waves;
 
 #[cfg(any(test, feature = "pg_test"))]
 #[path = "../pg_test/mod.rs"]

@@ -15,7 +15,11 @@ impl Time {
     pub const LATEST: Self = Self(i64::MAX);
 
     pub fn of(time: std::time::SystemTime) -> Self {
-        Self(DateTime::<Utc>::from(time).timestamp_micros() - YEAR_2000_MICROS)
+        Self::of_unix_micros(DateTime::<Utc>::from(time).timestamp_micros())
+    }
+
+    pub fn of_unix_micros(micros: i64) -> Self {
+        Self(micros.saturating_sub(YEAR_2000_MICROS))
     }
 
     pub fn plus(self, seconds: i64) -> Self {
@@ -37,7 +41,7 @@ impl Time {
             "-infinity" => Some(Self::EARLIEST),
             _ => DateTime::parse_from_rfc3339(text)
                 .ok()
-                .map(|time| Self(time.timestamp_micros() - YEAR_2000_MICROS)),
+                .map(|time| Self::of_unix_micros(time.timestamp_micros())),
         }
     }
 

@@ -106,7 +106,7 @@ pub async fn ranges(sql: &str, files: &[PathBuf]) -> Result<()> {
 }
 
 /// It shows only on a terminal.
-fn progress(template: &str) -> ProgressBar {
+pub fn progress(template: &str) -> ProgressBar {
     let style =
         ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner());
     let bar = ProgressBar::new_spinner().with_style(style);
@@ -114,21 +114,30 @@ fn progress(template: &str) -> ProgressBar {
     bar
 }
 
+fn name_of(file: &Path) -> String {
+    if file == Path::new("-") { "standard input".to_owned() } else { file.display().to_string() }
+}
+
+fn unreadable(file: &Path, error: &io::Error) -> Failure {
+    Failure::of(error).while_doing(
+        &format!("read {}", name_of(file)),
+        "Check the file's name, or give - to read a pipe.",
+    )
+}
+
+pub fn open(file: &Path) -> Result<Box<dyn Read>> {
+    if file == Path::new("-") {
+        return Ok(Box::new(io::stdin()));
+    }
+    Ok(Box::new(File::open(file).map_err(|error| unreadable(file, &error))?))
+}
+
 fn read(file: &Path) -> Result<Vec<u8>> {
-    let is_piped = file == Path::new("-");
-    let name = if is_piped { "standard input".to_owned() } else { file.display().to_string() };
-    let failed = |error: io::Error| {
-        Failure::of(&error).while_doing(
-            &format!("read {name}"),
-            "Check the file's name, or give - to read a pipe.",
-        )
-    };
-    let source: Box<dyn Read> =
-        if is_piped { Box::new(io::stdin()) } else { Box::new(File::open(file).map_err(failed)?) };
+    let (name, source) = (name_of(file), open(file)?);
     let (bar, mut content) = (progress("{spinner} reading: {bytes}"), Vec::new());
     let read = bar.wrap_read(source.take(MAX_FILE_BYTES as u64 + 1)).read_to_end(&mut content);
     bar.finish_and_clear();
-    match read.map_err(failed)? {
+    match read.map_err(|error| unreadable(file, &error))? {
         0 => Err(Failure::new(
             format!("{name} is empty"),
             "Nothing was changed. Check the file, or the download that feeds it.",

@@ -6,9 +6,11 @@ mod console;
 mod database;
 mod deliver;
 mod failure;
+mod history;
 mod http;
 mod import;
 mod serve;
+mod waves;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -39,7 +41,7 @@ enum Command {
     /// Serve Supabase Auth's HTTP hooks, as a member of gate_auth
     ///
     /// It holds no state, so any number can run behind a load balancer. Put a proxy that adds TLS in
-    /// front of it. On SIGTERM it finishes its requests and stops.
+    /// front of it. On SIGTERM it finishes its requests and stops. Each minute it calls gate.watch().
     ///
     ///   POST /hook                    a hook, signed with a secret of gate.set_webhook_secrets()
     ///   GET  /.well-known/jwks.json   the public keys; ?include_restricted=true, ?include_anonymous=true
@@ -90,6 +92,26 @@ enum Command {
         #[arg(required = true, value_name = "FILE")]
         files: Vec<PathBuf>,
     },
+    /// Add past sign-ups and their users, unjudged, as a member of gate_admin
+    ///
+    /// It reads CSV or JSON Lines, with the headings of Supabase's, Django's or Better Auth's users
+    /// table, or those of gate.import_history(). It reads no password. A failure changes nothing, and
+    /// neither do the same rows again.
+    #[command(after_long_help = CONNECTING)]
+    ImportHistory {
+        /// "-" is standard input
+        file: PathBuf,
+        /// Leave bad rows out, with a warning
+        #[arg(long)]
+        skip_invalid: bool,
+    },
+    /// Show waves of fake sign-ups, each with a condition for a rule, as a member of gate_admin
+    #[command(after_long_help = CONNECTING)]
+    Waves {
+        /// How far back to look, such as "7 days"
+        #[arg(long, value_name = "SPAN", default_value = "24 hours")]
+        since: String,
+    },
     /// Post a subscription's events to a URL, as a member of gate_auth
     ///
     /// An admin makes the subscription first: select gate.subscribe('NAME');
@@ -120,6 +142,8 @@ async fn run(command: Command) -> Result<()> {
         Command::ImportNetworks { files } => {
             import::ranges("select gate.try_import_networks($1)", &files).await
         }
+        Command::ImportHistory { file, skip_invalid } => history::run(&file, skip_invalid).await,
+        Command::Waves { since } => waves::run(&since).await,
         Command::Deliver(options) => deliver::run(options).await,
         Command::Console { port } => console::run(port).await,
     }

@@ -33,7 +33,7 @@ select key as claim, value from jsonb_each_text(gate.verify_token(:'token'));
 \set ECHO queries
 select jsonb_pretty(gate.jwks()) as key_set \g (format=unaligned tuples_only=on)
 
-\echo '\n==== A day of made-up traffic, with a burst from one address.\n'
+\echo '\n==== A week of synthetic traffic goes through those rules.\n'
 \set ECHO none
 reset role;
 \ir traffic.sql
@@ -41,9 +41,17 @@ reset role;
 set role gate_admin;
 select name, triggered_48h as hits, decided_48h as decided, sparkline from gate.rule_stats;
 
-\echo '\n==== What would a cap on each address have done?\n'
-select outcome_was, outcome_now, count(*), min(email) as example
-from gate.backtest('recentSignups("ip", "1h") >= 3') group by 1, 2;
-
 \echo '\n==== The first rule has a hole, and lint finds it.\n'
 select * from gate.lint() \gx
+
+\echo '\n==== Bots got past the rules today. The finder tells which, and why.\n'
+select verdict, summary, condition, collateral from gate.find_waves() \gx
+select condition, started_at from gate.find_waves() where verdict = 'attack' limit 1 \gset
+
+\echo '\n==== What would its condition have done all week?\n'
+select outcome_was, outcome_now, count(*), min(decided_at) as first from gate.backtest(:'condition', 'restrict') group by 1, 2;
+
+\echo '\n==== It becomes a rule for a week, and the users of the wave are held for review.\n'
+insert into gate.rules (name, condition, action, expires_at) values ('Wave', :'condition', 'restrict', now() + interval '7 days');
+select gate.review_matching('restrict', :'condition', since => :'started_at');
+select count(*) as waves_left from gate.find_waves();

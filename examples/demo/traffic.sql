@@ -1,24 +1,26 @@
--- Sends a day of made-up sign-ups through the hook. Moving them into the past takes a superuser.
+-- Sends a synthetic week of sign-ups through the rules, with a wave of bots in its last six hours.
+-- Moving them into the past takes a superuser.
+\ir people.sql
 do $$
 declare
-    attempt record;
+    person jsonb;
+    address text;
+    made uuid;
 begin
     perform setseed(0.42);
-    for attempt in
-        select format('person%s@%s', i, case when random() < 0.1 then 'acme.com'
-                    when random() < 0.08 then 'mailinator.com' else 'example.com' end) as email,
-            case when random() < 0.1 then 'github' else 'email' end as provider,
-            inet '198.18.0.0' + i as ip, 12 * (random() + random()) as hours_ago
-        from generate_series(1, 1200) as i
-        union all
-        select format('bot%s@%s', i, case when i % 4 = 0 then 'yopmail.com' else 'example.net' end),
-            'email', '203.0.113.7', 3 + random() / 2
-        from generate_series(1, 200) as i
+    for person in
+        select * from synthetic.people(3500, '7 days') union all select * from synthetic.bots(180, '6 hours')
     loop
-        perform gate.hook_evaluate_signup(jsonb_build_object(
-            'metadata', jsonb_build_object('ip_address', host(attempt.ip)),
-            'user', jsonb_build_object('email', attempt.email, 'app_metadata', jsonb_build_object('provider', attempt.provider))));
-        update gate_internal.decision_log set decided_at = now() - attempt.hours_ago * interval '1 hour'
-        where email = attempt.email;
+        address := regexp_replace(person ->> 'email', '@.*',
+            case when random() < 0.03 then '@acme.com' when random() < 0.03 then '@mailinator.com' else '\&' end);
+        continue when exists (select from gate.users where email = address);
+        made := gate.sign_up(
+            address, case when person ? 'verified_at' and random() < 0.05 then 'oauth' else 'password' end, 'github',
+            ip => person ->> 'ip', user_metadata => person -> 'user_metadata') ->> 'user_id';
+        update gate_internal.decision_log set decided_at = (person ->> 'created_at')::timestamptz
+        where id = currval('gate_internal.decision_log_id_seq') and decided_at >= now();
+        update gate.users set (created_at, verified_at, email_verified) = (
+            (person ->> 'created_at')::timestamptz, (person ->> 'verified_at')::timestamptz, person ->> 'verified_at' is not null)
+        where id = made;
     end loop;
 end $$;

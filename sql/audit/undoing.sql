@@ -24,6 +24,7 @@ begin
             earlier.name, earlier.condition, earlier.action, earlier.priority, earlier.enabled, earlier.internal_message,
             earlier.public_message, earlier.http_code, earlier.expires_at)
         where id = earlier.id;
+        update only gate.rules set wave_id = earlier.wave_id where id = earlier.id and earlier.wave_id is not null;
     end if;
     return true;
 end $$;

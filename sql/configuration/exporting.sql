@@ -2,7 +2,7 @@ create or replace function gate_internal.rules_json() returns jsonb
 language sql stable
 return (
     select coalesce(jsonb_agg(jsonb_strip_nulls(to_jsonb(rule) - 'id') order by priority desc, id), '[]')
-    from only gate.rules as rule);
+    from only gate.rules as rule where wave_id is null);
 comment on function gate_internal.rules_json is 'The rules as they are exported, in order.';
 
 create or replace function gate_internal.settings_json() returns jsonb

@@ -65,7 +65,7 @@ begin
             end loop;
         end if;
         if config -> 'rules' <> 'null' then
-            with deleted as (delete from only gate.rules returning name, id)
+            with deleted as (delete from only gate.rules where wave_id is null returning name, id)
             select jsonb_object_agg(name, id) into old_ids from deleted;
         end if;
         if config -> 'lists' <> 'null' then
@@ -106,7 +106,7 @@ create or replace function gate.import_stack_config(config jsonb) returns bigint
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     translated jsonb := gate_internal.translate_stack_config(config);
-    replaced bigint := (select count(*) from only gate.rules);
+    replaced bigint := (select count(*) from only gate.rules where wave_id is null);
 begin
     perform gate.import_config(jsonb_build_object(
         'rules', translated -> 'rules',

@@ -36,6 +36,8 @@ create table gate_internal.decision_log (
     revised_at timestamptz,
     -- The variables that a rule read, and that could not be worked out again as they were.
     kept jsonb,
+    -- From an import; -infinity if it does not say when. Otherwise the user has it.
+    verified_at timestamptz,
     primary key (decided_at, id)
 ) with (autovacuum_vacuum_scale_factor = 0.02);
 -- By a hash, as an index row cannot hold the ids of a thousand rules.

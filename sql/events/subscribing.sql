@@ -91,9 +91,12 @@ begin
             order by free.id limit max for no key update skip locked))
         returning event.*
     )
-    select taken.id, taken.type, taken.at, taken.user_id, coalesce(taken.data, (
+    select taken.id, taken.type, taken.at, taken.user_id, coalesce(taken.data || coalesce((
+        select jsonb_build_object('condition', condition, 'summary', summary)
+        from only gate_internal.waves where waves.id = (taken.data ->> 'wave_id')::bigint), '{}'), (
         select jsonb_build_object(
             'email', email, 'phone', phone, 'rule_name', rule_name, 'until', banned_until,
+            'email_verified', email_verified, 'is_held', gate.is_held(users.id),
             'public_message', case when banned_until is null then public_message else ban_public_message end)
         from only gate.users where users.id = taken.user_id), '{}')
     from taken order by taken.id;

@@ -77,8 +77,11 @@ begin
         return new;
     end if;
     perform gate_internal.check_rule_parts(new, old);
+    if (new.condition, new.action, new.priority) <> (old.condition, old.action, old.priority) or new.expires_at is null then
+        new.wave_id := null;
+    end if;
     if new.priority is null then
-        new.priority := (select greatest(coalesce(min(priority) - 10::bigint, 0), -2147483648) from only gate.rules);
+        new.priority := (select greatest(coalesce(min(priority) - 10::bigint, 0), -2147483648) from only gate.rules where wave_id is null);
     end if;
     -- Now and then, so that a huge insert fails early.
     if new.id % 500 = 0 then

@@ -14,7 +14,8 @@ begin
             hint = 'For example: gate.move_rule(''Staff'', before => ''Block others'')';
     end if;
     lock table only gate.rules in share row exclusive mode;
-    names := array(select rule.name from only gate.rules as rule order by priority desc, id);
+    names := array(select rule.name from only gate.rules as rule
+        where wave_id is null or rule.name in (move_rule.name, neighbour) order by priority desc, id);
     missing := (select wanted from unnest(array[name, neighbour]) as wanted where wanted <> all (names) limit 1);
     if missing is not null then
         raise no_data_found using

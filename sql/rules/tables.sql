@@ -8,7 +8,8 @@ create table gate.rules (
     internal_message text,
     public_message text,
     http_code integer not null default 403,
-    expires_at timestamptz
+    expires_at timestamptz,
+    wave_id bigint
 );
 create index rules_by_priority on gate.rules (priority);
 comment on table gate.rules is 'Sign-up rules. The first allow, reject or restrict rule that matches decides.';
@@ -23,4 +24,5 @@ comment on column gate.rules.internal_message is 'For admins and the log; never 
 comment on column gate.rules.public_message is 'Shown on rejection or restriction.';
 comment on column gate.rules.http_code is 'The status of a rejection, 400 to 499.';
 comment on column gate.rules.expires_at is 'When it stops by itself; null for never.';
+comment on column gate.rules.wave_id is 'Set if gate.watch() looks after it. Changing its condition, action or priority, or removing its end, makes it yours.';
 call gate_internal.watch('gate.rules', 'configuration');

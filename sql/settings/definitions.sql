@@ -10,6 +10,7 @@ insert into gate_internal.setting_definitions select row_number() over (), * fro
 ('require_verified_email', 'switch', null, 'off', 'Restrict users whose email is unverified.'),
 ('verified_email_wins', 'switch', null, 'off', 'On: whoever proves an email takes it from a user who never did.'),
 ('phone_region', 'region', null, 'none', 'The region, such as US, of numbers that are written without a country''s code.'),
+('on_wave', 'choice', '{alert,restrict}', 'alert', 'With restrict, gate.watch() also makes a rule that holds an attack''s sign-ups.'),
 ('log_decisions', 'switch', null, 'on', 'Off: no log, statistics or counts.'),
 ('log_retention', 'interval', '{1 second,100 years}', '30 days', 'How long decisions are kept.'),
 ('count_deleted_users', 'switch', null, 'off', 'On: recentSignups goes on counting deleted users, by keyed hashes.'),

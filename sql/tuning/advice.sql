@@ -4,6 +4,15 @@ select decided_at as at, user_id, is_counted, email, phone, ip, auth_method, oau
 from only gate_internal.decision_log where auth_method is not null;
 comment on view gate_internal.past_attempts is 'What gate.backtest replays.';
 
+create or replace view gate_internal.past_outcomes as
+select decided_at as at, user_id, is_counted, email, phone, ip, auth_method, oauth_provider, country_code,
+    bot_score, abuse_score, is_duplicate, user_metadata, metadata_omitted, signals, signals_omitted, has_invite, kept, id, outcome,
+    coalesce(verified_at, (
+        select coalesce(users.verified_at, case when email_verified then '-infinity'::timestamptz end)
+        from only gate.users where users.id = user_id and outcome <> 'reject')) as verified_at
+from only gate_internal.decision_log where auth_method is not null;
+comment on view gate_internal.past_outcomes is 'The same, with what came of each. A time of verifying that is not known is -infinity.';
+
 create or replace view gate_internal.past_signups as
 select created_at as at, id as user_id, true as is_counted, email, phone, (signup ->> 'ip')::inet as ip,
     -- Null unless the whole sign-up is on record.

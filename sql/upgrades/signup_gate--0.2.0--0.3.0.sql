@@ -35,8 +35,9 @@ comment on function gate_internal.entry_alias is 'Another spelling that an entry
 
 alter table gate.users add own_contacts jsonb, add banned_until timestamptz, add ban_public_message text,
     add ban_internal_message text, add restricted_by_refusal boolean, add has_dropped_email boolean,
-    add standing_set_at timestamptz;
-alter table gate.rules add expires_at timestamptz;
+    add standing_set_at timestamptz, add verified_at timestamptz;
+alter table gate.rules add expires_at timestamptz, add wave_id bigint;
+comment on column gate.rules.wave_id is 'Set if gate.watch() looks after it. Changing its condition, action or priority, or removing its end, makes it yours.';
 comment on column gate.rules.expires_at is 'When it stops by itself; null for never.';
 alter table gate_internal.audit_trail add change bigint, add to_undo jsonb;
 create index audit_trail_by_change on gate_internal.audit_trail (coalesce(change, id));
@@ -44,13 +45,14 @@ alter table gate_internal.banned_contacts add until timestamptz, add is_identity
 comment on table gate_internal.banned_contacts is 'Keyed hashes of the mailboxes, phones and identities of banned users.';
 alter table gate_internal.deleted_users add banned_until timestamptz, add was_unverified boolean;
 alter table gate_internal.invites add created_by uuid;
-alter table gate_internal.decision_log add revised_at timestamptz, add kept jsonb;
+alter table gate_internal.decision_log add revised_at timestamptz, add kept jsonb, add verified_at timestamptz;
 alter table gate_internal.invite_uses add attempt_id bigint, add reserved_until timestamptz, add used_at timestamptz;
 comment on table gate_internal.invite_uses is 'The uses that are reserved or spent.';
 create index audit_trail_by_object on gate_internal.audit_trail (object text_pattern_ops, at);
 \ir ../decisions/indexes.sql
 \ir ../lists/network_tables.sql
 \ir ../events/tables.sql
+\ir ../waves/tables.sql
 \ir ../tokens/first_keys.sql
 \ir ../users/hold_tables.sql
 \ir ../users/indexes.sql
@@ -83,6 +85,9 @@ create index audit_trail_by_object on gate_internal.audit_trail (object text_pat
 \ir ../tuning/statistics.sql
 \ir ../tuning/health.sql
 \ir ../tuning/advice.sql
+\ir ../waves/history.sql
+\ir ../waves/finding.sql
+\ir ../waves/watching.sql
 \ir ../configuration/exporting.sql
 \ir ../configuration/importing.sql
 \ir ../audit/undoing.sql
@@ -99,6 +104,8 @@ grant execute on function gate.find_users to gate_admin, gate_auth;
 grant execute on function gate.take_events, gate.finish_events to gate_auth;
 grant execute on function gate.subscribe, gate.unsubscribe, gate.review_matching, gate.undo to gate_admin;
 grant select on gate.subscriptions to gate_admin;
+grant execute on function gate.import_history, gate.find_waves, gate.top_values to gate_admin;
+grant execute on function gate.watch to gate_admin, gate_auth;
 grant select on gate.review_queue, gate.users, gate.bans, gate.invites, gate.invite_uses to gate_reviewer;
 grant execute on function
     gate.get_user, gate.is_held, gate.find_users, gate.approve_user, gate.restrict_user, gate.ban_user, gate.unban, gate.unban_user,

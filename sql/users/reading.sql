@@ -17,6 +17,7 @@ comment on column gate.users.banned_until is 'The end of their ban; null if it h
 comment on column gate.users.ban_public_message is 'What they may be told during a ban that ends.';
 comment on column gate.users.ban_internal_message is 'For reviewers, during a ban that ends.';
 comment on column gate.users.restricted_by_refusal is 'True if public_message is that of a change which the rules rejected too late.';
+comment on column gate.users.verified_at is 'When they first proved an email or a phone; null if never, or not on record.';
 comment on column gate.users.standing_set_at is 'When a reviewer or a rule last had a say on their restriction or ban.';
 comment on column gate.users.has_dropped_email is 'True if they have no email because they dropped or lost an unverified one.';
 comment on column gate.users.suspended_until is 'The end of the auth server''s own ban.';
@@ -39,9 +40,9 @@ stable strict security definer set search_path = pg_catalog, pg_temp
 language c as 'MODULE_PATHNAME', 'is_held_wrapper';
 comment on function gate.is_held is 'Whether a rule, an admin or a ban restricts a user, which a guest''s reason does not tell.';
 
-create or replace function gate_internal.read_contact(typed text) returns table (mailbox text, phone text)
+create or replace function gate_internal.read_contact(typed text) returns table (mailbox text, phones text[])
 stable strict rows 1 language c as 'MODULE_PATHNAME', 'read_contact_wrapper';
-comment on function gate_internal.read_contact is 'The canonicalEmail or the phone that some text names, if any.';
+comment on function gate_internal.read_contact is 'The canonicalEmail or the phones that some text may name.';
 
 create or replace function gate.find_users(text text, max integer default 50) returns table (
     id uuid, email text, phone text, is_anonymous boolean, email_verified boolean, created_at timestamptz,
@@ -60,7 +61,7 @@ begin
         case when (own.banned_until <= statement_timestamp()) is not true then own.banned_at end, own.rule_name
     from (
         select * from only gate.users as own
-        where own.id = wanted_id or own.canonical_email = wanted.mailbox collate "C" or own.phone = wanted.phone offset 0
+        where own.id = wanted_id or own.canonical_email = wanted.mailbox collate "C" or own.phone = any (wanted.phones) offset 0
     ) as own order by own.created_at desc limit max;
 end $$;
 comment on function gate.find_users is 'The users with that id, with that email or an alias of it, or with that phone. Newest first.';

@@ -23,7 +23,8 @@ create table gate.users (
     ban_internal_message text,
     restricted_by_refusal boolean,
     has_dropped_email boolean,
-    standing_set_at timestamptz
+    standing_set_at timestamptz,
+    verified_at timestamptz
 );
 create index users_by_canonical_email on gate.users (canonical_email);
 create unique index users_email_is_taken on gate.users (email) where owns_email;

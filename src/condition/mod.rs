@@ -22,6 +22,7 @@ use std::collections::BTreeMap;
 pub use eval::{Fault, Verdict};
 pub use scope::{Facts, Scope};
 pub use tree::{Count, Node};
+pub use value::Value;
 pub use variables::{Reader, Spelling, Variable};
 
 use crate::list::List;

@@ -70,7 +70,7 @@ impl<'a> Scope<'a> {
         other
     }
 
-    pub(super) fn value(&self, variable: Variable) -> Result<Value<'_>, Fault> {
+    pub fn value(&self, variable: Variable) -> Result<Value<'_>, Fault> {
         Ok(match variable.reader() {
             _ if !self.attempt.known.includes(variable.source()) => return Err(Fault::Unknown),
             Reader::Flag(read) => Value::Bool(

@@ -4,6 +4,7 @@ mod facts;
 mod functions;
 mod judge;
 mod life_cycle;
+mod past;
 mod replay;
 mod report;
 mod store;

@@ -1,6 +1,6 @@
 //! Runs conditions over past attempts, a batch at a time, with what was known then.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ffi::CString;
 use std::fmt::Write;
@@ -10,7 +10,7 @@ use pgrx::datum::TimestampWithTimeZone;
 
 use super::store::{attempts, bans, lists, ranges, users};
 use super::sys::spi::{self, Cursor};
-use super::sys::{Row, backend, values};
+use super::sys::{Row, backend, role, values};
 use crate::condition::{Count, Facts, Scope, Variable};
 use crate::json::Json;
 use crate::list::ranges::Owner;
@@ -20,6 +20,7 @@ use crate::time::Time;
 use crate::user::Contacts;
 
 const BATCH_ROWS: u64 = 1000;
+const REMEMBERED_DOMAINS: usize = 50_000;
 const ROWS_BETWEEN_PROGRESS_NOTICES: u64 = 100_000;
 /// These stand for the tables of ranges among the ids of lists.
 const COUNTRIES: i32 = 0;
@@ -29,6 +30,8 @@ const NETWORKS: i32 = -1;
 #[derive(Clone, Copy)]
 pub enum Source {
     Decisions,
+    /// The same, with their outcomes, and when their users verified.
+    Outcomes,
     Users,
 }
 
@@ -42,16 +45,27 @@ pub struct Anachronisms {
     pub ages: bool,
 }
 
+/// What the rows of one replay share.
+#[derive(Default)]
+pub struct Surroundings {
+    count_columns: BTreeMap<Count, CString>,
+    last_changes: BTreeMap<i32, Time>,
+    first_users: RefCell<foldhash::HashMap<String, Option<Time>>>,
+}
+
 pub struct PastFacts<'a> {
     pub row: Row<'a>,
-    count_columns: &'a BTreeMap<Count, CString>,
-    last_changes: &'a BTreeMap<i32, Time>,
+    around: &'a Surroundings,
     /// When list entries are held to their expiry.
     at: Time,
     pub anachronisms: Cell<Anachronisms>,
 }
 
-impl PastFacts<'_> {
+impl<'a> PastFacts<'a> {
+    pub fn new(row: Row<'a>, around: &'a Surroundings, at: Time) -> Self {
+        Self { row, around, at, anachronisms: Cell::default() }
+    }
+
     pub fn timestamp(&self) -> Option<TimestampWithTimeZone> {
         self.row.get::<Time>(c"at").0.try_into().ok()
     }
@@ -61,7 +75,7 @@ impl PastFacts<'_> {
     }
 
     fn changed_since(&self, id: i32) -> bool {
-        self.last_changes.get(&id).is_some_and(|changed| *changed > self.at)
+        self.around.last_changes.get(&id).is_some_and(|changed| *changed > self.at)
     }
 }
 
@@ -86,7 +100,15 @@ impl Facts for PastFacts<'_> {
 
     fn first_user_at(&self, registrable_domain: &str) -> Option<Time> {
         self.anachronisms.update(|seen| Anachronisms { ages: true, ..seen });
-        users::first_at(registrable_domain)
+        let mut known = self.around.first_users.borrow_mut();
+        if let Some(first) = known.get(registrable_domain) {
+            return *first;
+        } else if known.len() >= REMEMBERED_DOMAINS {
+            known.clear();
+        }
+        // The rows of matching_users are fetched as its caller.
+        let first = role::as_owner(|| users::first_at(registrable_domain));
+        *known.entry(registrable_domain.to_owned()).or_insert(first)
     }
 
     fn recall(&self, variable: Variable) -> Option<Json<'_>> {
@@ -114,7 +136,7 @@ impl Facts for PastFacts<'_> {
     }
 
     fn recent_signups(&self, count: &Count, _: &str, _: i64) -> i64 {
-        self.count_columns.get(count).map_or(0, |column| self.row.get(column))
+        self.around.count_columns.get(count).map_or(0, |column| self.row.get(column))
     }
 
     fn check_interrupts(&self) {
@@ -135,8 +157,7 @@ pub struct Replay<V: Visitor> {
     visitor: V,
     source: Source,
     cursor: Option<Cursor>,
-    count_columns: BTreeMap<Count, CString>,
-    last_changes: BTreeMap<i32, Time>,
+    around: Surroundings,
     ready: VecDeque<V::Output>,
     replayed: u64,
 }
@@ -145,6 +166,7 @@ impl<V: Visitor> Replay<V> {
     pub fn new(source: Source, since: Time, counts: BTreeSet<Count>, visitor: V) -> Self {
         let view = match source {
             Source::Decisions => "gate_internal.past_attempts",
+            Source::Outcomes => "gate_internal.past_outcomes",
             Source::Users => "gate_internal.past_signups",
         };
         let (mut windows, mut count_columns) = (String::new(), BTreeMap::new());
@@ -168,16 +190,9 @@ impl<V: Visitor> Replay<V> {
             ),
             values![since.plus(-longest), since, &*keys],
         );
-        let (last_changes, ready) = (last_changes(), VecDeque::new());
-        Self {
-            visitor,
-            source,
-            cursor: Some(cursor),
-            count_columns,
-            last_changes,
-            ready,
-            replayed: 0,
-        }
+        let around =
+            Surroundings { count_columns, last_changes: last_changes(), ..Surroundings::default() };
+        Self { visitor, source, cursor: Some(cursor), around, ready: VecDeque::new(), replayed: 0 }
     }
 
     fn replay_batch(&mut self, cursor: Cursor) {
@@ -185,16 +200,8 @@ impl<V: Visitor> Replay<V> {
         // Small at first, for a caller who wants only the first.
         let rows = self.replayed.clamp(10, BATCH_ROWS) as u32;
         self.cursor = cursor.fetch(rows, |row| {
-            let facts = PastFacts {
-                row,
-                count_columns: &self.count_columns,
-                last_changes: &self.last_changes,
-                at: match self.source {
-                    Source::Decisions => row.get(c"at"),
-                    Source::Users => now,
-                },
-                anachronisms: Cell::default(),
-            };
+            let at = if matches!(self.source, Source::Users) { now } else { row.get(c"at") };
+            let facts = PastFacts::new(row, &self.around, at);
             self.ready
                 .extend(self.visitor.visit(&Scope::new(&attempts::read(row), &facts), &facts));
             self.replayed += 1;

@@ -114,6 +114,12 @@ impl<'p> Decision<'p> {
         }
     }
 
+    /// By a rule or a ban. A waiting list holds everyone alike.
+    pub fn is_stopped(&self) -> bool {
+        self.outcome == Outcome::Reject
+            || self.outcome == Outcome::Restrict && self.rule().is_some()
+    }
+
     /// Whether a replay lacked something that could have changed the outcome.
     pub fn is_uncertain(&self) -> bool {
         self.errors

@@ -68,6 +68,8 @@ pub struct StoredRule {
     pub public_message: Option<String>,
     pub internal_message: Option<String>,
     pub http_code: i32,
+    /// Made by `gate.watch()`, and not changed by an admin since.
+    pub is_for_wave: bool,
     /// What is wrong with its other columns, in a row that was never checked.
     pub fault: Option<Problem>,
 }
@@ -117,6 +119,7 @@ impl StoredRule {
             public_message: None,
             internal_message: None,
             http_code: decision::FORBIDDEN,
+            is_for_wave: false,
             fault: None,
         }
     }
@@ -125,9 +128,9 @@ impl StoredRule {
         self.fault.clone().map_or_else(|| Condition::load(&self.source, lists), Err)
     }
 
-    /// Highest priority first; ties go to the older rule.
+    /// Highest priority first; ties go to the older rule. One for a wave never comes before an admin's.
     pub fn rank(&self) -> impl Ord + use<> {
-        (std::cmp::Reverse(self.priority), self.id)
+        (self.is_for_wave, std::cmp::Reverse(self.priority), self.id)
     }
 }
 

@@ -131,9 +131,11 @@ pub fn registrable(domain: &str) -> &str {
 
 /// A name with no dot has none, though some, such as yahoo, are top-level domains too.
 pub fn has_known_tld(domain: &str) -> bool {
-    // Some, such as ck, are listed only by what is under them.
-    let under_it = ["a.b.", domain.rsplit('.').next().unwrap_or(domain)].concat();
-    domain.contains('.') && psl::suffix(under_it.as_bytes()).is_some_and(|suffix| suffix.is_known())
+    // Some, such as ck and za, are listed only by what is under them.
+    let is_known =
+        |name: &str| psl::suffix(name.as_bytes()).is_some_and(|suffix| suffix.is_known());
+    let under_it = ["a.co.", domain.rsplit('.').next().unwrap_or(domain)].concat();
+    domain.contains('.') && (is_known(domain) || is_known(&under_it))
 }
 
 /// Whether unrelated people have their domains under it.

@@ -5,6 +5,7 @@ mod count_key;
 mod disguise;
 pub mod email;
 mod event;
+pub mod history;
 pub mod mailbox;
 pub mod network;
 pub mod phone;

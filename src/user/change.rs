@@ -120,6 +120,9 @@ impl Change {
         let (occasion, ruling) = (self.question.map(|question| question.occasion), &verdict.ruling);
         let mut user =
             self.wanted.after(before, occasion == Some(Occasion::Conversion), self.proven);
+        if user.verified_at.is_none() && user.has_verified() && !before.has_verified() {
+            user.verified_at = Some(now);
+        }
         match occasion {
             Some(Occasion::Request) => return Some(user),
             Some(Occasion::Return) if ruling.outcome != Outcome::Reject => return Some(user),

@@ -92,6 +92,10 @@ impl User {
             .any(|(contact, is_proven)| *is_proven && matches!(contact, Contact::Email(_)))
     }
 
+    pub fn has_verified(&self) -> bool {
+        self.own_contacts().iter().any(|(contact, is_proven)| *is_proven && !contact.is_identity())
+    }
+
     /// Dropping an email does not verify it.
     pub fn is_unverified(&self) -> bool {
         self.has_dropped_email || self.contacts.email.is_some() && !self.contacts.email_verified

@@ -31,6 +31,8 @@ pub struct User {
     pub has_dropped_email: bool,
     pub is_anonymous: bool,
     pub created_at: Time,
+    /// When they first proved an email or a phone, if that is known.
+    pub verified_at: Option<Time>,
     pub signup: Record,
     /// By a rule or an admin. A user who is banned for good has one too.
     pub restriction: Option<Restriction>,
@@ -109,6 +111,7 @@ impl User {
     pub fn new(id: Uuid, contacts: Contacts, is_anonymous: bool, created_at: Time) -> Self {
         Self {
             id,
+            verified_at: contacts.email_verified.then_some(created_at),
             contacts,
             history: None,
             has_dropped_email: false,

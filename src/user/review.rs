@@ -116,8 +116,11 @@ impl User {
         if self.ban_end() >= Some(until) { self } else { self.banned(None, None, until, now) }
     }
 
-    /// After a ban for good, they wait for review.
-    pub fn unbanned(self) -> Self {
+    /// After a ban for good, they wait for review, without the ban's public message.
+    pub fn unbanned(mut self) -> Self {
+        if let (Some(Time::LATEST), Some(restriction)) = (self.ban_end(), &mut self.restriction) {
+            restriction.public_message = None;
+        }
         Self { banned_at: None, term: None, ..self }
     }
 

@@ -47,6 +47,9 @@ fn the_sql_on_every_page_runs() {
         if !blocks.is_empty() {
             let installs = blocks[0].contains("create extension");
             let cluster = furnished(if installs { Cluster::bare() } else { Cluster::new() });
+            if blocks.concat().contains("gate.find_waves(") {
+                crate::waves::under_attack(&cluster);
+            }
             run_blocks(&cluster, &page.display().to_string(), &blocks);
         }
     }

@@ -31,3 +31,4 @@ mod stories;
 mod supabase_advice;
 mod undoing;
 mod upgrades;
+mod waves;

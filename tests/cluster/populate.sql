@@ -19,3 +19,5 @@ select gate.sign_up(phone => '+6421555010', signals => '{"device": 1}', user_met
 select gate.hook_evaluate_signup('{"user": {"email": "lapsed@burner.example"}}');
 update gate_internal.holds set expires_at = now() where id = (select max(id) from gate_internal.holds);
 select gate.purge();
+select gate.watch();
+insert into gate_internal.waves (members, last_at, condition) values ('{1}', now(), 'false');

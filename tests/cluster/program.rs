@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use crate::harness::{Cluster, output};
 
 /// Whether it succeeded, and all that it printed.
-fn run(
+pub fn run(
     cluster: &Cluster,
     variables: &[(&str, &str)],
     arguments: &[&str],

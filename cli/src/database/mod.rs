@@ -128,6 +128,21 @@ impl Database {
             .await
     }
 
+    /// It is committed unless `work` fails.
+    pub async fn in_transaction<T>(
+        &self,
+        work: impl AsyncFnOnce(&Client) -> Result<T>,
+    ) -> Result<T> {
+        self.with(async |Connection { client, .. }| {
+            client.batch_execute("begin").await?;
+            let result = work(client).await;
+            let ended =
+                client.batch_execute(if result.is_ok() { "commit" } else { "rollback" }).await;
+            result.and_then(|value| Ok(ended.map(|()| value)?))
+        })
+        .await
+    }
+
     /// One statement that gives at most one `jsonb`. It is committed only once its result is here, so
     /// an interruption changes nothing.
     pub async fn transaction(&self, sql: &str, parameters: &Parameters<'_>) -> Result<Answer> {

@@ -18,8 +18,8 @@ const CHECK: &str = "
 
 pub async fn check(database: &Database, role: Role) -> Result<()> {
     let (group, function) = match role {
-        Role::Auth => ("gate_auth", "take_events"),
-        Role::Admin => ("gate_admin", "undo"),
+        Role::Auth => ("gate_auth", "watch"),
+        Role::Admin => ("gate_admin", "find_waves"),
     };
     let row = database.row(CHECK, &[(&function, Type::TEXT)]).await?;
     let (user, name): (&str, &str) = (row.try_get(0)?, row.try_get(1)?);

@@ -2,6 +2,7 @@
 
 mod body;
 mod metrics;
+mod watching;
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -80,6 +81,7 @@ pub async fn run(host: &str, port: u16, pool_size: usize) -> Result<()> {
         .method_not_allowed_fallback(not_found)
         .with_state(Arc::new(Server { database, metrics, last_complaint: Mutex::default() }));
     let (listener, port) = http::listen(host, port).await?;
+    tokio::spawn(watching::keep_watch());
     http::serve(listener, router, &format!("listening on http://{host}:{port}")).await
 }
 

@@ -18,6 +18,7 @@ use crate::pg::sys::{backend, inet_address};
 use crate::policy::{Action, Decision, Policy, Rule, StoredRule};
 use crate::problem::{Code, Problem, excerpt};
 use crate::signup::{Attempt, CountKey, network};
+use crate::time::Time;
 
 const CENTURY_SECONDS: i64 = 36_500 * 86_400;
 
@@ -136,6 +137,17 @@ fn backtest_edit(
     TableIterator::new(replay(Some(required(rule_name, "rule_name")), source, action, None, since))
 }
 
+pub(super) fn start_of(since: Option<Interval>) -> Time {
+    let since = settings::seconds(required(since, "since"));
+    if since < 0 {
+        raise(
+            Problem::invalid("since must not be negative")
+                .hint("It counts back from now: '7 days'."),
+        );
+    }
+    backend::now().plus(-since.min(CENTURY_SECONDS))
+}
+
 /// `edited` names the rule that the given one replaces.
 fn replay(
     edited: Option<&str>,
@@ -144,13 +156,7 @@ fn replay(
     priority: Option<i32>,
     since: Option<Interval>,
 ) -> Replay<Backtest> {
-    let since = settings::seconds(required(since, "since"));
-    if since < 0 {
-        raise(
-            Problem::invalid("since must not be negative")
-                .hint("It counts back from now: '7 days'."),
-        );
-    }
+    let since = start_of(since);
     let today = rules::current();
     let former = edited.map(|name| {
         let unknown = || {
@@ -184,7 +190,6 @@ fn replay(
         .flat_map(|rule| &rule.condition)
         .flat_map(Condition::counts)
         .collect();
-    let since = backend::now().plus(-since.min(CENTURY_SECONDS));
     let backtest = Backtest { today, with_rule, rule, former, unknown: 0, estimated: 0 };
     Replay::new(Source::Decisions, since, counts, backtest)
 }

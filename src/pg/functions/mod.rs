@@ -5,6 +5,7 @@
 
 mod backtest;
 mod deciding;
+mod history;
 mod invitations;
 mod life_cycle;
 mod lists;
@@ -14,6 +15,7 @@ mod rules;
 mod supabase;
 mod tokens;
 mod users;
+mod waves;
 
 use uuid::Uuid;
 

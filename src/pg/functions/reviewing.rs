@@ -7,7 +7,7 @@ use uuid::Uuid;
 
 use super::{document, matching, user_id, uuid};
 use crate::pg::life_cycle::reviewing::{self, Decision};
-use crate::pg::report::{raise, required};
+use crate::pg::report::{raise, required, warn};
 use crate::pg::store::{audit, users};
 use crate::pg::supabase::following;
 use crate::pg::sys::backend;
@@ -96,6 +96,10 @@ fn review_matching(
                 .hint("Use one of: restrict, ban, approve."),
         ),
     };
+    if action == Some("ban") && time(until, Time::EARLIEST) > backend::now().plus(60) {
+        warn(Problem::invalid("until chooses users by when they were made, and does not end their bans")
+            .hint("For bans that end, undo this, and call gate.ban_user() for each of gate.matching_users()."));
+    }
     // First, as REINDEX deadlocks with a reader who then writes.
     users::lock_for_writing();
     let (found, until) =

@@ -72,7 +72,8 @@ fn digest(contact: &str) -> String {
 #[pg_extern(sql = false)]
 fn read_contact(
     typed: &str,
-) -> TableIterator<'static, (name!(mailbox, Option<String>), name!(phone, Option<String>))> {
+) -> TableIterator<'static, (name!(mailbox, Option<String>), name!(phones, Vec<String>))> {
     let Contacts { email, phone, .. } = Contacts::named_by(typed);
-    TableIterator::once((email.as_deref().map(mailbox::canonical), phone))
+    let phones = phone.into_iter().chain(crate::signup::phone::at_home(typed)).collect();
+    TableIterator::once((email.as_deref().map(mailbox::canonical), phones))
 }

@@ -2,7 +2,7 @@
 
 use uuid::Uuid;
 
-use crate::pg::store::{audit, holds, invitations, revising, settings, tombstones, users};
+use crate::pg::store::{audit, holds, invitations, revising, settings, tombstones, users, waves};
 use crate::pg::sys::backend;
 use crate::user::Contact;
 use crate::user::admission::MAKING_SECONDS;
@@ -21,6 +21,7 @@ pub fn erase(id: Uuid, may_return: bool) -> bool {
     holds::erase(&user, &contacts, in_flight);
     revising::erase(id, &contacts, in_flight, settings::current().count_deleted_users);
     invitations::erase(id, &contacts);
+    waves::erase(&user);
     audit::erase(id, &contacts);
     true
 }

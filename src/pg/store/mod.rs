@@ -24,6 +24,7 @@ pub mod settings;
 mod sieve;
 pub mod tombstones;
 pub mod users;
+pub mod waves;
 
 use super::report::raise;
 use super::sys::backend;

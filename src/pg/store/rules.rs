@@ -9,7 +9,7 @@ use crate::condition::{Condition, Lists};
 use crate::pg::report::OrRaise;
 use crate::pg::sys::cache::{self, CONFIGURATION, Cached};
 use crate::pg::sys::{Row, Table, backend};
-use crate::policy::{Action, Policy, Rule, StoredRule};
+use crate::policy::{Action, Outcome, Policy, Rule, StoredRule};
 use crate::problem::Problem;
 use crate::signup::CountKey;
 use crate::time::Time;
@@ -63,20 +63,19 @@ pub fn stored() -> Stored {
     CONFIGURATION.listen();
     cache::settled(&[&CONFIGURATION], || {
         let generation = CONFIGURATION.generation();
-        let (now, mut next_expiry) = (backend::now(), None);
+        let (now, mut next_expiry, settings) = (backend::now(), None, settings::load());
         let mut rules = Table::RULES.all(|row| {
             let (rule, end) = (read(row), row.optional::<Time>(c"expires_at"));
             next_expiry = next_expiry.into_iter().chain(end.filter(|end| now < *end)).min();
-            StoredRule { enabled: rule.enabled && end.is_none_or(|end| now < end), ..rule }
+            // Holding someone whom the default refuses would let them in.
+            let is_moot = rule.is_for_wave && settings.policy.default_action == Outcome::Reject;
+            StoredRule {
+                enabled: rule.enabled && !is_moot && end.is_none_or(|end| now < end),
+                ..rule
+            }
         });
         rules.sort_by_key(StoredRule::rank);
-        Stored {
-            rules,
-            lists: lists::by_name(),
-            settings: settings::load(),
-            generation,
-            next_expiry,
-        }
+        Stored { rules, lists: lists::by_name(), settings, generation, next_expiry }
     })
 }
 
@@ -101,6 +100,7 @@ fn read(row: Row<'_>) -> StoredRule {
         public_message: row.optional(c"public_message"),
         internal_message: row.optional(c"internal_message"),
         http_code,
+        is_for_wave: row.optional::<i64>(c"wave_id").is_some(),
         fault: action.err().or_else(|| (!(400..500).contains(&http_code)).then(bad_code)),
     }
 }

@@ -33,6 +33,7 @@ fn read(row: Row<'_>) -> User {
         has_dropped_email: row.optional(c"has_dropped_email") == Some(true),
         is_anonymous: row.get(c"is_anonymous"),
         created_at: row.get(c"created_at"),
+        verified_at: row.optional(c"verified_at"),
         signup: Record(Document::copy_of(row.get(c"signup"))),
         restriction: row.optional(c"restricted_at").map(|since| Restriction {
             since,
@@ -55,7 +56,7 @@ fn read(row: Row<'_>) -> User {
     }
 }
 
-fn columns(user: &User) -> [Column<'_>; 24] {
+fn columns(user: &User) -> [Column<'_>; 25] {
     let (held, term) = (user.restriction.as_ref(), user.term.as_ref());
     columns![
         c"id": user.id,
@@ -66,6 +67,7 @@ fn columns(user: &User) -> [Column<'_>; 24] {
         c"own_contacts": user.history.as_ref().map(Document::object),
         c"is_anonymous": user.is_anonymous,
         c"created_at": user.created_at,
+        c"verified_at": user.verified_at,
         c"signup": user.signup.0.object(),
         c"restricted_at": held.map(|held| held.since),
         c"rule_name": held.and_then(|held| held.rule_name.as_deref()),
@@ -118,13 +120,15 @@ pub fn holder_of(address: &str, own: Option<Uuid>) -> Option<Uuid> {
         .find([is(c"email", address)], |row| row.optional(c"id").filter(|id| Some(*id) != own))
 }
 
-/// When the oldest user with an email under that registrable domain was made.
+/// When the oldest user with an email under that registrable domain was made. One that they only typed
+/// later is nobody's.
 pub fn first_at(domain: &str) -> Option<Time> {
     // The statement keeps its lock on the index, so that of any later write comes first.
     if backend::can_write() {
         USERS.lock_for_writing();
     }
     let sql = "select created_at from only gate.users where gate_internal.registrable_domain(email) collate \"C\" = $1
+                   and (own_contacts is null or email_verified or own_contacts ? ('email ' || email))
                order by created_at limit 1";
     spi::rows(sql, values![domain], |row| row.get(c"created_at")).pop()
 }

@@ -58,10 +58,13 @@ pub fn normalise(raw: &str) -> Result<String> {
 
 /// Whether it is read as a number of the home region, written without its code.
 pub fn is_national(raw: &str) -> bool {
-    let national = typed(raw).ok().filter(|typed| !typed.has_plus);
-    national.is_some_and(|typed| {
-        HOME.get()().is_some() && plan::valid(&typed.digits, HOME.get()()).is_some()
-    })
+    at_home(raw).is_some()
+}
+
+/// The number that it is in the home region. Bare digits may be another one abroad.
+pub fn at_home(raw: &str) -> Option<String> {
+    let national = typed(raw).ok().filter(|typed| !typed.has_plus)?;
+    plan::valid(&national.digits, Some(HOME.get()()?))
 }
 
 /// The beginning of numbers, which always has its country's code.

@@ -1,0 +1,24 @@
+//! `signup-gate waves`.
+
+use tokio_postgres::types::Type;
+
+use crate::database::{Database, Role};
+use crate::failure::Result;
+
+/// The database lays it out, as it knows how to quote a condition.
+const REPORT: &str = r#"
+    select to_jsonb(coalesce(string_agg(format(
+        E'%s since %s UTC\n  %s\n  condition:   %s\n  collateral:  %s%% of ordinary sign-ups\n  who:         %s',
+        upper(verdict), to_char(started_at, 'YYYY-MM-DD HH24:MI'), summary, condition, round(100 * collateral::numeric, 2),
+        format('select * from gate.matching_users(%L) where created_at >= %L;', condition, started_at)),
+        E'\n\n' order by ordinality), format('No wave in the last %s.', $1)))
+    from gate.find_waves($1::interval) with ordinality"#;
+
+pub async fn run(since: &str) -> Result<()> {
+    let answer =
+        Database::open(Role::Admin, 1).await?.transaction(REPORT, &[(&since, Type::TEXT)]).await?;
+    let warnings = answer.notices.iter().filter(|notice| notice.severity() == "WARNING");
+    warnings.for_each(|warning| eprintln!("warning: {}", warning.message()));
+    println!("{}", answer.value.as_str().unwrap_or_default());
+    Ok(())
+}

@@ -1,0 +1,110 @@
+//! The decision log, as the finder of waves reads it.
+
+use std::rc::Rc;
+
+use super::replay::{PastFacts, Replay, Source, Surroundings, Visitor};
+use super::store::{attempts, rules};
+use super::sys::{backend, spi, values};
+use crate::condition::{Condition, Scope};
+use crate::policy::Policy;
+use crate::time::Time;
+use crate::waves::sampling::{self, Stretch};
+use crate::waves::{self, History, Sighting};
+
+pub struct Past {
+    policy: Policy,
+    since: Time,
+    stretches: Vec<Stretch>,
+    around: Surroundings,
+}
+
+impl Past {
+    /// With `ignores_wave_rules`, a wave that `watch` holds is still seen.
+    pub fn new(since: Time, now: Time, ignores_wave_rules: bool) -> Self {
+        let today = rules::current();
+        let rules = today
+            .policy
+            .rules
+            .iter()
+            .filter(|rule| !(ignores_wave_rules && rule.stored.is_for_wave));
+        let policy = Policy::new(rules.map(Rc::clone).collect(), today.policy.settings.clone());
+        let sql = "select min(decided_at) as newest,
+                       (select min(decided_at) from only gate_internal.decision_log where decided_at >= $1) as first
+                   from (select decided_at from only gate_internal.decision_log
+                         where decided_at >= $1 and is_counted order by decided_at desc limit $2) as newest";
+        let ends = spi::rows(sql, values![sampling::horizon(since), sampling::NEWEST], |row| {
+            row.optional(c"first").zip(row.optional(c"newest"))
+        });
+        let plan = |(first, from)| {
+            let newest = Stretch { from, to: now, most: sampling::NEWEST };
+            [newest].into_iter().chain(sampling::stretches(first, from, since))
+        };
+        let stretches = ends.into_iter().flatten().flat_map(plan).collect();
+        Self { policy, since, stretches, around: Surroundings::default() }
+    }
+}
+
+struct Counter<'a> {
+    policy: &'a Policy,
+    conditions: &'a [&'a Condition],
+    signups: &'a mut u64,
+    counts: &'a mut [u64],
+}
+
+impl Visitor for Counter<'_> {
+    type Output = ();
+
+    fn visit(&mut self, scope: &Scope<'_>, facts: &PastFacts<'_>) -> Option<()> {
+        *self.signups += u64::from(facts.row.get::<bool>(c"is_counted"));
+        for (condition, count) in self.conditions.iter().zip(&mut *self.counts) {
+            *count += u64::from(
+                waves::matches(condition, scope) && !self.policy.decide(scope).is_stopped(),
+            );
+        }
+        None
+    }
+
+    fn finish(&self) {}
+}
+
+impl History for Past {
+    fn sample(&self, visit: &mut dyn FnMut(&Scope<'_>, Sighting)) {
+        let sql = "select * from gate_internal.past_outcomes where at >= $1 and at < $2 and is_counted order by at desc, id desc limit $3";
+        for stretch in &self.stretches {
+            let mut number = 0;
+            spi::rows(sql, values![stretch.from, stretch.to, stretch.most], |row| {
+                backend::check_interrupts();
+                number += 1;
+                let (id, at, verified_at) =
+                    (row.get(c"id"), row.get(c"at"), row.optional(c"verified_at"));
+                let skipped_from = (number == stretch.most).then_some(stretch.from);
+                backend::in_scratch_memory(|| {
+                    let (attempt, facts) =
+                        (attempts::read(row), PastFacts::new(row, &self.around, at));
+                    let scope = Scope::new(&attempt, &facts);
+                    if !self.policy.decide(&scope).is_stopped() {
+                        visit(&scope, Sighting { id, at, verified_at, skipped_from });
+                    }
+                });
+            });
+        }
+    }
+
+    fn count(&self, conditions: &[&Condition]) -> (u64, Vec<u64>) {
+        let (mut signups, mut counts) = (0, vec![0; conditions.len()]);
+        let rates =
+            self.policy.rules.iter().flat_map(|rule| &rule.condition).flat_map(Condition::counts);
+        let counter = Counter {
+            policy: &self.policy,
+            conditions,
+            signups: &mut signups,
+            counts: &mut counts,
+        };
+        Replay::new(Source::Decisions, self.since, rates.collect(), counter).for_each(drop);
+        (signups, counts)
+    }
+
+    fn check_interrupts(&self) {
+        backend::check_interrupts();
+    }
+}

@@ -1,0 +1,17 @@
+//! What `gate.watch()` has stored of waves.
+
+use crate::pg::sys::{Table, spi, values};
+use crate::user::User;
+
+/// Forgets the words of each wave that quote something of this user's.
+pub fn erase(user: &User) {
+    if !Table::internal(c"waves").index(c"waves_pkey").has([]) {
+        return;
+    }
+    spi::execute(
+        "update only gate_internal.waves set condition = null, summary = null, personal_texts = null
+         where exists (select from unnest(personal_texts) as quoted
+             where strpos(concat($1, ' ', $2), trim('\"' from to_json(quoted)::text)) > 0)",
+        values![&user.contacts.email, user.signup.0.object()],
+    );
+}

@@ -1,0 +1,160 @@
+//! Finds waves of sign-ups, and a condition for each.
+//!
+//! A sample of sign-ups is indexed by its `feature`s in a `survey`. The `search` looks for a group that
+//! is too dense in some window, or verifies too little; `describing` picks its signature, and `wording`
+//! writes that as a condition. The figures then come from running that condition itself.
+
+mod describing;
+mod evidence;
+mod feature;
+mod report;
+pub mod sampling;
+mod search;
+mod shape;
+mod signs;
+mod subject;
+mod survey;
+#[cfg(test)]
+mod tests;
+mod timeline;
+#[cfg(test)]
+mod trials;
+mod weighing;
+mod wording;
+
+pub use report::Wave;
+pub use subject::Subject;
+pub use timeline::Sighting;
+
+use evidence::within;
+use search::{Search, both};
+use survey::{Survey, Surveyor};
+use timeline::{Place, Timeline};
+
+use crate::condition::{Condition, Lists, Scope, Verdict, review};
+use crate::time::Time;
+
+const MOST_WAVES: usize = 8;
+
+/// A site's past. Neither method gives what today's rules stop.
+pub trait History {
+    /// Visits sign-ups of the span and from before it, newest first, and the same ones each time.
+    fn sample(&self, visit: &mut dyn FnMut(&Scope<'_>, Sighting));
+    /// Counts the span's sign-ups, and for each condition the attempts that it matches.
+    fn count(&self, conditions: &[&Condition]) -> (u64, Vec<u64>);
+    /// Lets the host cancel long work; it may unwind.
+    fn check_interrupts(&self) {}
+}
+
+/// What the search takes for a wave.
+struct Suspect {
+    source: String,
+    condition: Condition,
+    words: String,
+    personal_texts: Vec<String>,
+    sign: Option<&'static str>,
+    /// The ids at the ends of its window; `None` where that is an end of the timeline.
+    ends: [Option<i64>; 2],
+}
+
+pub fn matches(condition: &Condition, scope: &Scope<'_>) -> bool {
+    matches!(condition.evaluate(scope), Ok(Verdict::Matched(_)))
+}
+
+/// The strongest wave, and its members in its window.
+fn strongest(survey: &Survey, since: Time, fewest: f32) -> Option<(Suspect, Vec<Place>)> {
+    let (timeline, search) =
+        (&survey.timeline, Search::new(survey, survey.timeline.place_of(since), fewest));
+    let is_wave =
+        |group: &search::Group| weighing::weigh(timeline, &group.members, &group.window).is_some();
+    search.groups().into_iter().filter(is_wave).find_map(|group| {
+        describing::signatures(&search, &group).into_iter().find_map(|(signature, members)| {
+            let features =
+                |clause: &Vec<_>| clause.iter().filter_map(|id| survey.feature(*id)).collect();
+            let clauses: Vec<Vec<_>> = signature.iter().map(features).collect();
+            let source = wording::condition(&clauses);
+            let is_sound = |condition: &Condition| {
+                review::impossible_tests(condition, &|_| Vec::new()).is_empty()
+            };
+            let condition = Condition::check(&source, &Lists::new()).ok().filter(is_sound)?;
+            let window = search.window_around(&members, &group.window);
+            let (own, id) = (within(&members, &window), |place| Some(timeline.get(place)?.seen.id));
+            let suspect = Suspect {
+                source,
+                condition,
+                words: wording::words(&clauses),
+                personal_texts: clauses
+                    .iter()
+                    .flatten()
+                    .filter_map(|own| own.personal_text())
+                    .map(str::to_owned)
+                    .collect(),
+                sign: signs::of(&search, own),
+                ends: [
+                    id(window.start).filter(|_| window.start > 0),
+                    id(window.end - 1).filter(|_| window.end < timeline.len()),
+                ],
+            };
+            Some((suspect, own.to_vec()))
+        })
+    })
+}
+
+/// Each is taken out before the next is looked for.
+fn suspects(history: &impl History, mut survey: Survey, since: Time, fewest: f32) -> Vec<Suspect> {
+    let mut suspects = Vec::new();
+    while suspects.len() < MOST_WAVES
+        && let Some((suspect, members)) = strongest(&survey, since, fewest)
+    {
+        history.check_interrupts();
+        suspects.push(suspect);
+        survey = survey.without(&members);
+    }
+    suspects
+}
+
+/// For each suspect, the places that its condition matches.
+fn members(history: &impl History, timeline: &Timeline, suspects: &[Suspect]) -> Vec<Vec<Place>> {
+    let places: foldhash::HashMap<i64, Place> =
+        timeline.signups.iter().map(|own| own.seen.id).zip(0..).collect();
+    let mut members = vec![Vec::new(); suspects.len()];
+    history.sample(&mut |scope, seen| {
+        for (suspect, own) in suspects.iter().zip(&mut members) {
+            own.extend(places.get(&seen.id).filter(|_| matches(&suspect.condition, scope)));
+        }
+    });
+    members.iter_mut().for_each(|own| own.sort_unstable());
+    members
+}
+
+/// The waves that have sign-ups from `since` on, the strongest first.
+pub fn find(history: &impl History, since: Time, now: Time) -> Vec<Wave> {
+    let mut surveyor = Surveyor::default();
+    history.sample(&mut |scope, seen| surveyor.add(scope, seen));
+    let survey = surveyor.finish(now);
+    let (timeline, fewest) = (survey.timeline.clone(), weighing::fewest_members(&survey.timeline));
+    let suspects = suspects(history, survey, since, fewest);
+    if suspects.is_empty() {
+        return Vec::new();
+    }
+    let mut found: Vec<report::Found> = Vec::new();
+    for (members, suspect) in members(history, &timeline, &suspects).into_iter().zip(suspects) {
+        let place = |id: Option<i64>| {
+            timeline
+                .signups
+                .iter()
+                .position(|own| Some(own.seen.id) == id)
+                .map(|place| place as Place)
+        };
+        let window = place(suspect.ends[0]).unwrap_or(0)
+            ..place(suspect.ends[1]).map_or(timeline.len(), |last| last + 1);
+        let own = within(&members, &window).to_vec();
+        // What an earlier condition left over of its wave is no new wave.
+        let is_leftover =
+            found.iter().any(|earlier| both(&own, &earlier.own).len() * 2 >= own.len());
+        if !is_leftover && own.len() as f32 >= fewest {
+            found.push(report::Found { suspect, members, window, own });
+        }
+    }
+    report::waves(history, &timeline, &found, since, fewest)
+}

@@ -1,0 +1,184 @@
+use proptest::prelude::*;
+use serde_json::json;
+
+use super::feature::{self, Feature, Test};
+use super::trials::people::{self, DAY, HOUR, Person};
+use super::trials::site::Site;
+use super::trials::{self, kinds};
+use super::*;
+use crate::policy::lint::{self, Surroundings};
+use crate::policy::{self, Action, Outcome, StoredRule};
+use crate::testing::{seeded, with_scope};
+
+fn features_of(attempt: &serde_json::Value) -> Vec<Feature> {
+    let mut found = Vec::new();
+    with_scope(attempt, |scope| {
+        feature::each(scope, &mut |field, test| found.push(Feature::copy_of(field, test)))
+    });
+    found
+}
+
+fn warnings(source: &str) -> Vec<String> {
+    let settings = policy::Settings {
+        default_action: Outcome::Allow,
+        default_message: String::new(),
+        on_rule_error: None,
+        restrict_continues: false,
+        evaluate_anonymous: true,
+    };
+    let around = Surroundings {
+        settings: &settings,
+        lists: &Lists::new(),
+        entries: &|_| Vec::new(),
+        retention_seconds: None,
+        check_interrupts: || {},
+    };
+    let rule = StoredRule { source: source.into(), ..StoredRule::trial(Action::Restrict) };
+    lint::lint(&[rule], &around).into_iter().map(|finding| finding.problem.message).collect()
+}
+
+fn hostile_attempts() -> impl Strategy<Value = serde_json::Value> {
+    let text =
+        || prop_oneof!["[a-cA-C1-3 .+_\"\\\\)(|$^-]{0,9}", "\\PC{0,6}", "[a-z]{3,7}[0-9]{0,4}"];
+    let scalar = move || {
+        prop_oneof![
+            text().prop_map(|text| json!(text)),
+            (-2..60).prop_map(|number| json!(number)),
+            Just(json!(0.25)),
+            Just(json!(true)),
+            Just(json!(null))
+        ]
+    };
+    let key = || prop_oneof!["[ab]", "in", "[a \"\\\\.]{1,3}"];
+    let value = prop_oneof![4 => scalar(), 1 => prop::collection::btree_map(key(), scalar(), 0..2).prop_map(|map| json!(map))];
+    let email = "[a-d]{1,4}([._+-][a-d1-3]{1,3}){0,3}@[a-d]{1,5}[1-3]{0,2}\\.(com|org)";
+    (email, prop::collection::btree_map(key(), value, 0..3), any::<std::net::IpAddr>(), 0..=100)
+        .prop_map(|(email, metadata, ip, bot)| json!({"email": email, "user_metadata": metadata, "ip": ip, "risk_scores": {"bot": bot}}))
+}
+
+proptest! {
+    #![proptest_config(seeded(24))]
+
+    #[test]
+    fn a_feature_s_condition_is_sound_and_says_what_the_feature_does(own in hostile_attempts(), other in hostile_attempts()) {
+        let of_other = features_of(&other);
+        for feature in features_of(&own) {
+            let source = wording::condition(&[vec![&feature]]);
+            let condition = Condition::check(&source, &Lists::new()).expect(&source);
+            prop_assert_eq!(warnings(&source), Vec::<String>::new(), "{}", source);
+            prop_assert!(with_scope(&own, |scope| matches(&condition, scope)), "{source}");
+            let verdict = with_scope(&other, |scope| condition.evaluate(scope));
+            prop_assert!(verdict.is_ok(), "{source}");
+            // A piece of text can be found where it is no word.
+            if !matches!(feature.test, Test::Starts(_) | Test::Contains(_) | Test::Text(_)) {
+                let has_it = of_other.iter().any(|its| (&its.field, &its.test) == (&feature.field, &feature.test));
+                prop_assert_eq!(verdict != Ok(Verdict::NotMatched), has_it, "{}", source);
+            }
+        }
+    }
+}
+
+#[test]
+fn each_reported_kind_is_found_early_with_a_condition_that_spares_people() {
+    let site = trials::ordinary(1, 60.0);
+    for kind in kinds::REPORTED {
+        let catch = trials::first_catch(kind, 1, 60.0, &site).expect(kind.name);
+        assert!(catch.rest >= 0.75 && catch.ordinary <= 0.005, "{catch:?}");
+        assert_eq!(catch.wave.is_attack, kind.name != "one provider", "{catch:?}");
+        assert_eq!(warnings(&catch.wave.condition), Vec::<String>::new());
+    }
+}
+
+#[test]
+fn honest_bursts_are_no_attacks_and_quiet_days_no_waves() {
+    let site = trials::ordinary(2, 30.0);
+    for kind in kinds::HONEST {
+        assert!(trials::called_attack(kind, 2, 30.0, &site).is_none(), "{}", kind.name);
+    }
+    assert!(trials::alarms(2, 30.0, 20.0, DAY / 2.0).is_empty());
+}
+
+/// At the end of 14 days of 100 a day, with `count` more in the last `seconds`.
+fn waves_among(
+    ordinary: fn(Person) -> Person,
+    count: u32,
+    seconds: f64,
+    make: impl Fn(Person) -> Person,
+) -> Vec<Wave> {
+    let rng = &mut fastrand::Rng::with_seed(3);
+    let people: Vec<Person> = people::traffic(rng, 100.0, 14.0).into_iter().map(ordinary).collect();
+    let at = |number| 14.0 * DAY - seconds * f64::from(number) / f64::from(count);
+    let more: Vec<Person> = (1..=count).map(|number| make(Person::new(rng, at(number)))).collect();
+    Site::new(&people, &more).waves(14.0 * DAY)
+}
+
+fn verdicts(waves: &[Wave]) -> Vec<(&str, bool)> {
+    waves.iter().map(|wave| (wave.verdict(), wave.deserves_rule())).collect()
+}
+
+fn from_one_domain(person: Person) -> Person {
+    kinds::unverified(person).at_domain("rare.example")
+}
+
+#[test]
+fn a_wave_that_is_older_than_the_log_shows_by_not_verifying() {
+    let waves = waves_among(|person| person, 60, 14.0 * DAY, from_one_domain);
+    assert_eq!(
+        (verdicts(&waves), &*waves[0].condition),
+        (vec![("attack", true)], "emailDomain == \"rare.example\"")
+    );
+}
+
+#[test]
+fn where_nobody_verifies_or_everybody_does_numbers_alone_are_a_surge() {
+    let waves = waves_among(kinds::unverified, 40, HOUR, from_one_domain);
+    assert_eq!((verdicts(&waves), waves[0].weight.verified_share), (vec![("surge", false)], None));
+    let at_once = |person| Person { delay: Some(0.0), ..person };
+    assert_eq!(
+        verdicts(&waves_among(at_once, 40, HOUR, |person| at_once(from_one_domain(person)))),
+        [("surge", false)]
+    );
+}
+
+#[test]
+fn a_wave_that_imitates_people_gets_no_rule_however_large() {
+    for count in [300, 25_000] {
+        let waves = waves_among(
+            |person| person,
+            count,
+            HOUR,
+            |person| kinds::unverified(person).at_domain("gmail.com"),
+        );
+        assert!(
+            !waves.is_empty() && waves.iter().all(|wave| wave.weight.collateral > 0.05),
+            "{count}: {:?}",
+            waves.iter().map(|wave| &wave.summary).collect::<Vec<_>>()
+        );
+    }
+}
+
+#[test]
+fn a_key_that_everyone_starts_to_send_or_gets_later_is_no_wave() {
+    let released = |person: Person| {
+        if person.at > 13.7 * DAY { kinds::with_key(person, "app", "2.0".into()) } else { person }
+    };
+    assert_eq!(verdicts(&waves_among(released, 0, 0.0, |person| person)), []);
+    let exported = |mut person: Person| {
+        person.metadata["email_verified"] = person.delay.is_some().into();
+        if person.delay.is_some() { kinds::with_key(person, "plan", "free".into()) } else { person }
+    };
+    assert_eq!(verdicts(&waves_among(exported, 0, 0.0, |person| person)), []);
+}
+
+#[test]
+fn a_wave_that_is_over_is_not_stretched_into_the_span() {
+    let is_then =
+        |person: &Person| (9.0 * DAY..10.0 * DAY).contains(&person.at) || person.at > 13.97 * DAY;
+    let waves = waves_among(
+        |person| person,
+        700,
+        14.0 * DAY,
+        |person| if is_then(&person) { from_one_domain(person) } else { person },
+    );
+    assert_eq!(verdicts(&waves), []);
+}

@@ -1,0 +1,257 @@
+//! Finding waves, keeping watch, and importing history. The traffic is synthetic.
+
+use crate::harness::{Cluster, Session, output, read};
+use crate::program;
+
+const ONE_ADDRESS: &str = r#"{"ip": "203.0.113.7"}"#;
+const BOT: &str = r#"'bot@example.com', user_metadata => '{"name": "xKqWzRtPlm"}'"#;
+
+fn import(session: &mut Session, rows: &str) -> String {
+    session.one(&format!("select gate.import_history(jsonb_agg(row)) from ({rows}) as rows (row)"))
+}
+
+/// Returns an admin's session.
+pub fn under_attack(cluster: &Cluster) -> Session {
+    cluster.connect().run(&read("examples/demo/people.sql"));
+    let mut admin = cluster.connect_as("gate_admin");
+    admin.run("select setseed(0.1)");
+    import(
+        &mut admin,
+        "select synthetic.people(1500, '7 days') union all select synthetic.bots(180, '6 hours')",
+    );
+    admin
+}
+
+fn marked(keys: &str) -> String {
+    format!(
+        "select person - 'verified_at' || '{keys}' from synthetic.people(40, '1 hour') as person"
+    )
+}
+
+#[test]
+fn a_wave_s_figures_are_a_backtest_s_and_a_rule_makes_it_no_news() {
+    let cluster = Cluster::new();
+    let admin = &mut under_attack(&cluster);
+    admin.run("begin read only");
+    let figures = "select verdict, signups, signups = (select count(*) from gate.backtest(condition, since => '24 hours')),
+        verified_share, round(usual_verified_share::numeric, 1) between 0.7 and 0.8, collateral, expected,
+        started_at between now() - interval '6 hours' and now() - interval '5 hours',
+        (select count(*) from gate.check_condition(condition)), (select sum(signups) from gate.top_values('authMethod', '24 hours', condition))
+        from gate.find_waves()";
+    assert_eq!(admin.run(figures), ["attack|180|t|0|t|0|0|t|0|180"]);
+    admin.run("commit; insert into gate.rules (name, condition, action) select 'wave', condition, 'restrict' from gate.find_waves()");
+    import(admin, &marked(ONE_ADDRESS));
+    assert_eq!(admin.run("select condition from gate.find_waves()"), ["ip == \"203.0.113.7\""]);
+    admin.rule("recentSignups('ip', '2h') >= 2", "reject");
+    assert_eq!(admin.one("select count(*) from gate.find_waves()"), "0");
+    assert!(admin.take_notices().is_empty());
+    assert_eq!(
+        admin.run("select * from gate.top_values('subnet', '2 hours', max => 1)"),
+        ["203.0.113.0/24|40|0|0"]
+    );
+    admin.fails("select gate.top_values('emailDomian')", "22023", "unknown variable");
+    admin.fails("select gate.find_waves('-1 day')", "22023", "negative");
+}
+
+#[test]
+fn live_sign_ups_are_known_to_have_verified() {
+    let cluster = Cluster::new();
+    let (admin, server) = (&mut under_attack(&cluster), &mut cluster.connect_as("gate_auth"));
+    let [ada, _] = ["'ada@live.example'", "'bob@live.example'"].map(|email| server.sign_up(email));
+    server.sign_up("'cy@live.example', email_verified => true");
+    server.run(&format!("select gate.verify_email('{ada}')"));
+    assert_eq!(admin.one("select * from gate.top_values('emailDomain', '1 hour', 'emailDomain == \"live.example\"')"), "live.example|3|0|2");
+    assert_eq!(admin.one("select count(*) from gate.users where email like '%@live.example' and verified_at >= created_at"), "2");
+}
+
+#[test]
+fn one_wave_is_one_event_and_a_watch_holds_up_nobody() {
+    let cluster = Cluster::new();
+    let admin = &mut under_attack(&cluster);
+    admin.run("select gate.subscribe('all'), gate.configure('on_wave', 'restrict')");
+    let [first, second, stale] = &mut [(); 3].map(|()| cluster.connect_as("gate_auth"));
+    stale.run("begin isolation level repeatable read; select 1");
+    assert_eq!(first.one("begin; select gate.watch()"), "1");
+    second.run("set statement_timeout = '20s'");
+    assert_eq!(second.one("select gate.watch()"), "0");
+    let user = second.sign_up(BOT);
+    second.run(&format!("select gate.delete_user('{user}')"));
+    first.run("commit");
+    stale.fails("select gate.watch()", "40001", "");
+    stale.run("rollback");
+    import(admin, "select synthetic.bots(300, '1 minute')");
+    assert_eq!(second.one("select gate.watch()"), "0");
+    let events = "select data ->> 'verdict', data ->> 'signups', data ->> 'condition' like '%{10}%' from gate.take_events('all') where type = 'wave.found'";
+    assert_eq!(second.run(events), ["attack|180|t"]);
+}
+
+#[test]
+fn a_wave_s_rule_yields_to_the_admin_s_and_lasts_as_long_as_its_wave() {
+    let cluster = Cluster::new();
+    let (admin, dba) = (&mut under_attack(&cluster), &mut cluster.connect());
+    let outcome = format!("select gate.test_signup({BOT}) ->> 'outcome'");
+    assert_eq!([admin.one("select gate.watch()"), admin.one(&outcome)], ["1", "allow"]);
+    admin.run("select gate.configure('on_wave', 'restrict'); select gate.watch(); select gate.import_config(gate.export_config())");
+    assert_eq!(
+        [admin.one(&outcome), admin.one("select gate.export_config() -> 'rules'")],
+        ["restrict", "[]"]
+    );
+    for (change, expected) in [
+        (
+            "insert into gate.rules (name, condition, action) values ('a', 'true', 'reject')",
+            "reject",
+        ),
+        (
+            "insert into gate.rules (name, condition, action, priority) values ('a', 'true', 'allow', -2147483648)",
+            "allow",
+        ),
+        ("select gate.configure('default_action', 'reject')", "reject"),
+    ] {
+        admin.run(&format!("begin; {change}"));
+        assert_eq!(admin.one(&outcome), expected, "{change}");
+        admin.run("rollback");
+    }
+    let hours_left = "select round(extract(epoch from expires_at - now()) / 3600) from gate.rules";
+    admin.run("update gate.rules set expires_at = now() + '1 hour'; select gate.watch()");
+    assert_eq!(admin.one(hours_left), "24");
+    dba.run("update gate_internal.decision_log set decided_at = decided_at - interval '25 hours', verified_at = verified_at - interval '25 hours'");
+    admin.run("update gate.rules set expires_at = now() + '1 hour'; select gate.watch()");
+    assert_eq!(admin.one(hours_left), "1");
+    admin.run("update gate.rules set expires_at = now(); select gate.watch()");
+    assert_eq!(admin.one("select count(*) from gate.rules"), "0");
+}
+
+#[test]
+fn there_are_few_rules_and_one_that_an_admin_deleted_or_changed_is_left() {
+    let cluster = Cluster::new();
+    let admin = &mut under_attack(&cluster);
+    admin.run(
+        "select gate.configure('on_wave', 'restrict'); select gate.watch(); delete from gate.rules",
+    );
+    let rules = "select count(wave_id), count(*) from gate.rules";
+    assert_eq!([admin.one("select gate.watch()"), admin.one(rules)], ["0", "0|0"]);
+    for mark in [
+        ONE_ADDRESS,
+        r#"{"country_code": "TV"}"#,
+        r#"{"signals": {"a": 1}}"#,
+        r#"{"signals": {"b": 1}}"#,
+    ] {
+        import(admin, &marked(mark));
+        assert_eq!(admin.one("select gate.watch()"), "1");
+        admin.run("update gate.rules set internal_message = 'Seen.'");
+    }
+    assert_eq!(admin.one(rules), "3|3");
+    admin.run("update gate.rules set action = 'reject'");
+    assert_eq!(admin.one(rules), "0|3");
+}
+
+#[test]
+fn deleting_a_user_erases_them_from_a_wave() {
+    let cluster = Cluster::new();
+    let admin = &mut under_attack(&cluster);
+    import(admin, &marked(ONE_ADDRESS));
+    admin.run("select gate.subscribe('all', '{wave.found}'); select gate.watch()");
+    cluster
+        .connect()
+        .run("select gate.delete_user(id) from gate.matching_users('ip == \"203.0.113.7\"')");
+    assert!(!output(&mut cluster.client("pg_dump")).contains("203.0.113.7"));
+    let taken = "select count(*), count(data ->> 'condition') from gate.take_events('all')";
+    assert_eq!(cluster.connect_as("gate_auth").one(taken), "2|1");
+}
+
+#[test]
+fn history_is_counted_once_sends_nothing_and_frees_nobody() {
+    let cluster = Cluster::new();
+    let (admin, server) =
+        (&mut cluster.connect_as("gate_admin"), &mut cluster.connect_as("gate_auth"));
+    admin.rule("recentSignups('ip', '1d') >= 3", "reject");
+    let [banned, held] =
+        ["'banned@example.com'", "'held@example.com'"].map(|email| server.sign_up(email));
+    server.run(&format!("select gate.ban_user('{banned}'), gate.delete_user('{banned}'), gate.restrict_user('{held}')"));
+    admin.run("select gate.subscribe('all')");
+    let hour_ago = admin.one("select now() - interval '1 hour'");
+    let rows = format!(
+        r#"select jsonb_build_object('created_at', '{hour_ago}', 'ip', '192.0.2.1') || row from jsonb_array_elements('[
+            {{"user_id": 7, "email": "Ada@Example.com", "verified_at": true}}, {{"user_id": "7"}}, {{"email": "bob@example.com"}}, {{}},
+            {{"user_id": "old", "email": "old@example.com", "created_at": "2001-02-03"}}, {{"user_id": "{held}", "email": "held@example.com"}},
+            {{"user_id": "{banned}"}}, {{"user_id": "again", "email": "banned+2@example.com"}}]') as row"#
+    );
+    assert_eq!(
+        [import(admin, &rows), import(admin, &rows)],
+        [r#"{"added": 4, "skipped": 4}"#, r#"{"added": 0, "skipped": 8}"#]
+    );
+    assert_eq!(
+        admin.run("select email, email_verified, gate.is_held(id) from gate.users order by 1"),
+        ["ada@example.com|t|f", "held@example.com|f|t", "old@example.com|f|f"]
+    );
+    assert_eq!(admin.one("select gate.test_signup(ip => '192.0.2.1') ->> 'outcome', waiting from gate.subscriptions"), "reject|0");
+    server.run("select gate.delete_user(gate.user_id('7'))");
+    assert_eq!(admin.one("select gate.test_signup(ip => '192.0.2.1') ->> 'outcome'"), "allow");
+    for (row, cause) in [
+        (r#"{"email": "a@b.com"}"#, "$[1]: created_at is missing"),
+        (r#"{"created_at": "2999-01-01"}"#, "future"),
+        (r#"{"created_at": "2020-01-01", "password": "x"}"#, "unknown key"),
+        (r#"{"created_at": "2020-01-01", "ip": "1.2.3"}"#, "ip cannot be read"),
+    ] {
+        admin.fails(
+            &format!(r#"select gate.import_history('[{{"created_at": "2020-01-01"}}, {row}]')"#),
+            "22023",
+            cause,
+        );
+    }
+}
+
+#[test]
+fn the_program_reads_each_table_s_export_and_names_a_bad_line() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.run("create role ada login in role gate_admin; select gate.configure('log_retention', '100 years')");
+    let run = |arguments: &[&str], input: &[u8]| {
+        program::run(&cluster, &[("PGUSER", "ada")], arguments, input)
+    };
+    let import = |input: &[u8]| run(&["import-history", "-"], input);
+    let supabase = "id,email,encrypted_password,email_confirmed_at,raw_app_meta_data,raw_user_meta_data,created_at,phone,phone_confirmed_at,deleted_at,is_anonymous
+00000000-0000-4000-8000-000000000001,a@a.com,$2a$secret,2024-05-06 07:09:00.5+00,\"{\"\"provider\"\": \"\"github\"\"}\",\"{\"\"name\"\": \"\"Zoë\"\"}\",2024-05-06 07:08:00.123456+00,null,null,null,false
+00000000-0000-4000-8000-000000000002,,,,\"{\"\"provider\"\": \"\"phone\"\"}\",{},2024-05-06 07:08:01+00,447911123456,2024-05-06 07:08:30+00,,f
+00000000-0000-4000-8000-000000000003,gone,,,{},{},2024-05-06 07:08:01+00,,,2024-06-01 00:00:00+00,f\n";
+    let django = "id;password;username;email;date_joined\r\n1;secret;bob;b@a.com;06.05.2024 07:08\r\n;;;;\r\n";
+    let in_utf16: Vec<u8> =
+        format!("\u{feff}{django}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let better_auth = br#"{"id": "x1", "name": "Cy", "email": "c@a.com", "emailVerified": 1, "createdAt": 1714979280000}"#;
+    for (file, expected) in [
+        (supabase.as_bytes(), "added 2, skipped 1\n"),
+        (&in_utf16, "added 1, skipped 0\n"),
+        (django.as_bytes(), "added 0, skipped 1\n"),
+        (better_auth, "added 1, skipped 0\n"),
+    ] {
+        assert_eq!(import(file), (true, expected.to_owned()));
+    }
+    assert_eq!(
+        session.run("select coalesce(email, phone), email_verified, signup ->> 'auth_method', signup -> 'user_metadata',
+            date_trunc('minute', created_at) = '2024-05-06 07:08+00' from gate.users order by 1"),
+        [
+            "+447911123456|f|otp|{}|t",
+            "a@a.com|t|oauth|{\"name\": \"Zoë\"}|t",
+            "b@a.com|f|password|{\"username\": \"bob\"}|t",
+            "c@a.com|t|password|{\"name\": \"Cy\"}|t"
+        ]
+    );
+    let faulty = b"email,name,created_at\r\nd@a.com,\"two\r\nlines\",2024-01-01\r\ne@a.com,E,5/6/2024 7:08\r\nf@a.com,Zo\xeb,2024-01-01\r\n";
+    let (is_done, said) = import(faulty);
+    assert!(
+        !is_done
+            && said.contains("line 4: created_at \"5/6/2024 7:08\" is as a spreadsheet")
+            && said.contains("line 5: it is not UTF-8"),
+        "{said}"
+    );
+    assert!(
+        run(&["import-history", "-", "--skip-invalid"], faulty).1.ends_with("added 1, skipped 2\n")
+    );
+    assert!(import(b"email\na@a.com\n").1.contains("no column created_at"));
+    assert_eq!(run(&["waves"], b""), (true, "No wave in the last 24 hours.\n".into()));
+    under_attack(&cluster);
+    let (_, report) = run(&["waves", "--since", "2 days"], b"");
+    assert!(report.starts_with("ATTACK since") && report.contains("180 sign-ups"), "{report}");
+    let listing = report.split("who:").nth(1).unwrap();
+    assert_eq!(session.run(listing).len(), 180);
+}
