@@ -94,33 +94,16 @@ fn print_catches(title: &str, kinds: &[Kind]) {
         kinds
             .iter()
             .zip(0..)
-            .map(|(kind, number)| {
-                (kind.name, size, first_catch(kind, seed * 100 + number, size, site))
-            })
+            .map(|(kind, number)| (kind.name, first_catch(kind, seed * 100 + number, size, site)))
             .collect::<Vec<_>>()
     });
     println!(
         "\n| {title} | found in time | rest caught | ordinary caught | called attack at once |\n| --- | --- | --- | --- | --- |"
     );
-    if std::env::var_os("VERBOSE").is_some() {
-        for (name, size, catch) in runs.iter().flatten() {
-            println!(
-                "{name} {size} {}",
-                catch.as_ref().map_or("MISS".into(), |c| format!(
-                    "n={} rest={:.2} ord={:.4} {} {}",
-                    c.wave.members.len(),
-                    c.rest,
-                    c.ordinary,
-                    c.wave.verdict(),
-                    c.wave.condition
-                ))
-            );
-        }
-    }
     for name in kinds.iter().map(|kind| kind.name).chain(["all"]) {
         let own: Vec<_> =
             runs.iter().flatten().filter(|run| name == "all" || run.0 == name).collect();
-        let found: Vec<&Catch> = own.iter().filter_map(|run| run.2.as_ref()).collect();
+        let found: Vec<&Catch> = own.iter().filter_map(|run| run.1.as_ref()).collect();
         let mean = |of: fn(&Catch) -> f64| {
             100.0 * found.iter().map(|catch| of(catch)).sum::<f64>() / found.len().max(1) as f64
         };
