@@ -15,12 +15,17 @@ import {
 const LIMIT_MS = 500;
 /** Each search finds little or nothing, and so reads all rows. @type {Record<string, string[]>} */
 const PAGES = {
-  "rules, and its charts": ["/rules", "/part/outcomes", "/part/activity"],
+  "the overview, and its chart": ["/overview", "/part/outcomes"],
+  "rules, and their charts; the editor": ["/rules", "/part/activity", "/editor"],
   "the review queue; finding a user": [
     "/review",
     "/review?banned=1",
     "/review?find=person17@",
     "/review?find=example",
+    "/review?find=person17@example.com",
+    "/review?rule=x&only=guests",
+    "/user?id=00000000-0000-4000-8000-000000000000",
+    "/cleanup?condition=true",
   ],
   "decisions; searching them": [
     "/decisions",
@@ -28,7 +33,12 @@ const PAGES = {
     "/decisions?ip=10.0.0.0/30",
     "/decisions?rule=x",
     "/decisions?outcome=restrict",
+    "/decisions?email=person17@example.com",
+    "/decisions?domain=example.org",
+    "/decisions?key=signals.x&is=1",
+    "/part/facets",
   ],
+  "the audit log; searching it": ["/audit", "/audit?find=nothing"],
   "lists; a list; searching it": ["/lists", "/list?name=million", "/list?name=million&find=abcdef"],
 };
 

@@ -1,4 +1,4 @@
--- A million decisions in the last two days, a million users and a million entries.
+-- A million decisions in the last two days, and a million each of users, entries and audit rows.
 truncate gate_internal.decision_log, gate.users, gate.rules;
 select gate.create_list('million', 'domain');
 select gate.list_import('million', string_agg(md5(i::text) || '.example', E'\n')) from generate_series(1, 1000000) as i;
@@ -13,3 +13,6 @@ insert into gate.users (id, email, restricted_at, signup)
 select gen_random_uuid(), format('person%s@example.com', i), case when i % 10 = 0 then now() end,
     jsonb_build_object('auth_method', 'password', 'ip', host('10.0.0.0'::inet + i))
 from generate_series(1, 1000000) as i;
+
+insert into gate_internal.audit_trail (action, object, change)
+select 'restrict', 'user ' || gen_random_uuid(), 1e9 + i / 1000 from generate_series(1, 1000000) as i;

@@ -60,6 +60,7 @@
 \ir configuration/exporting.sql
 \ir configuration/importing.sql
 \ir audit/undoing.sql
+\ir audit/changes.sql
 \ir backups/dumping.sql
 \ir former/conversions.sql
 \ir base/grants.sql

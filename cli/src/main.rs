@@ -119,7 +119,7 @@ enum Command {
     /// A failed one is tried again, with growing waits. Any number of these can share a subscription.
     #[command(verbatim_doc_comment, after_long_help = CONNECTING)]
     Deliver(deliver::Options),
-    /// Open the web console, as a member of gate_admin
+    /// Open the web console, as a member of gate_admin or gate_reviewer
     ///
     /// It listens on loopback only, and prints its address with a secret token. From another machine:
     ///

@@ -91,6 +91,7 @@ create index audit_trail_by_object on gate_internal.audit_trail (object text_pat
 \ir ../configuration/exporting.sql
 \ir ../configuration/importing.sql
 \ir ../audit/undoing.sql
+\ir ../audit/changes.sql
 \ir ../backups/dumping.sql
 \ir ../former/conversions.sql
 

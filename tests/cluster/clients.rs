@@ -73,7 +73,12 @@ fn serve_holds_up_under_stress() {
 
 #[test]
 fn the_console_in_chromium() {
-    passes_up_to("settings and the audit log", &mut node("console.js"), &Cluster::new());
+    passes_up_to("settings and the audit log", &mut node("console/everyday.js"), &Cluster::new());
+}
+
+#[test]
+fn the_console_under_attack() {
+    passes_up_to("every button there works", &mut node("console/attack.js"), &Cluster::new());
 }
 
 #[test]

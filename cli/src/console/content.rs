@@ -1,4 +1,4 @@
-//! The statements, templates and assets that are inside the binary.
+//! The scripts, templates and assets that are inside the binary.
 
 use minijinja::{Environment, Value};
 
@@ -8,18 +8,17 @@ macro_rules! embedded {
     ($folder:literal: $($name:literal),+ $(,)?) => { [$(($name, include_str!(concat!($folder, "/", $name)))),+] };
 }
 
-const STATEMENTS: &[(&str, &str)] = &embedded!("sql": "rules.sql", "editor.sql", "traffic.sql", "users.sql", "lists.sql", "administration.sql");
+pub const SCRIPTS: &[(&str, &str)] = &embedded!("sql":
+    "overview.sql", "rules.sql", "editor.sql", "cleanup.sql", "decisions.sql", "tester.sql", "searching.sql", "users.sql",
+    "invitations.sql", "lists.sql", "administration.sql",
+);
 const TEMPLATES: &[(&str, &str)] = &embedded!("templates":
-    "layout.html", "parts.html", "failure.html", "rules.html", "activity.html", "outcomes.html", "editor.html", "preview.html",
-    "tester.html", "trace.html", "review.html", "decisions.html", "lists.html", "list.html", "invitations.html", "settings.html", "audit.html",
+    "layout.html", "parts.html", "failure.html", "overview.html", "outcomes.html", "waves.html", "rules.html", "activity.html",
+    "editor.html", "preview.html", "cleanup.html", "matches.html", "tester.html", "trace.html", "review.html", "user.html",
+    "history.html", "decisions.html", "facets.html", "values.html", "lists.html", "list.html", "invitations.html",
+    "settings.html", "audit.html",
 );
 const ASSETS: &[(&str, &str)] = &embedded!("assets": "console.css", "icon.svg", "console.js", "requests.js", "ordering.js", "editor.js", "builder.js");
-
-/// In the files, each follows a line such as `-- page: rules`. It takes the request's fields as `$1`.
-pub fn statement(kind: &str, name: &str) -> Option<&'static str> {
-    let heading = format!("-- {kind}: {name}\n");
-    STATEMENTS.iter().find_map(|(_, file)| file.split_once(&heading)?.1.split(";\n").next())
-}
 
 /// With its media type.
 pub fn asset(name: &str) -> Option<(&'static str, &'static str)> {
@@ -50,6 +49,7 @@ pub fn templates() -> Result<Environment<'static>> {
     });
     // Unlike `tojson`, it leaves the escaping to the template.
     templates.add_filter("json", |value: Value| serde_json::to_string(&value).unwrap_or_default());
+    templates.add_filter("percent", |share: f64| format!("{}%", (share * 1e4).round() / 1e2));
     templates.add_filter("grouped", |number: u64| {
         let digits = number.to_string();
         digits

@@ -156,16 +156,21 @@ impl Database {
         parameters: &Parameters<'_>,
         keeps: impl Fn(&Value) -> bool,
     ) -> Result<Answer> {
+        self.attempt(async |client| value_of(client, sql, parameters).await, keeps).await
+    }
+
+    /// Any statements, rolled back unless their result is one to keep.
+    pub async fn attempt(
+        &self,
+        work: impl AsyncFnOnce(&Client) -> Result<Value>,
+        keeps: impl Fn(&Value) -> bool,
+    ) -> Result<Answer> {
         self.with(async |Connection { client, notices, .. }| {
             let heard =
                 || notices.lock().map(|notices| notices.try_iter().collect()).unwrap_or_default();
             let _: Vec<DbError> = heard();
             client.batch_execute("begin; set local jit = off; set local timezone = 'UTC'").await?;
-            let rows = client.query_typed(sql, parameters).await;
-            let value = rows.and_then(|rows| {
-                rows.first().map(|row| row.try_get::<_, Option<Value>>(0)).transpose()
-            });
-            let value = value.map(|value| value.flatten().unwrap_or_default());
+            let value = work(client).await;
             let ended = client
                 .batch_execute(if value.as_ref().is_ok_and(&keeps) { "commit" } else { "rollback" })
                 .await;
@@ -175,4 +180,11 @@ impl Database {
         })
         .await
     }
+}
+
+/// The `jsonb` in a statement's first row, or null.
+pub async fn value_of(client: &Client, sql: &str, parameters: &Parameters<'_>) -> Result<Value> {
+    let rows = client.query_typed(sql, parameters).await?;
+    let value = rows.first().map(|row| row.try_get::<_, Option<Value>>(0)).transpose()?;
+    Ok(value.flatten().unwrap_or_default())
 }

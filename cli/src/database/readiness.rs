@@ -9,6 +9,8 @@ use crate::failure::{Failure, Result};
 pub enum Role {
     Auth,
     Admin,
+    /// Or an admin.
+    Reviewer,
 }
 
 const CHECK: &str = "
@@ -20,6 +22,7 @@ pub async fn check(database: &Database, role: Role) -> Result<()> {
     let (group, function) = match role {
         Role::Auth => ("gate_auth", "watch"),
         Role::Admin => ("gate_admin", "find_waves"),
+        Role::Reviewer => ("gate_reviewer", "unban_user"),
     };
     let row = database.row(CHECK, &[(&function, Type::TEXT)]).await?;
     let (user, name): (&str, &str) = (row.try_get(0)?, row.try_get(1)?);

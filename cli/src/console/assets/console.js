@@ -28,6 +28,18 @@ const typedBeside = (form) =>
     field.form !== form && field.value !== field.defaultValue ? [[position, field.value]] : [],
   );
 
+/** @type {(form: HTMLFormElement) => HTMLInputElement[]} */
+const boxesOf = (form) =>
+  [...form.elements].flatMap((box) =>
+    box instanceof HTMLInputElement && box.name === form.dataset.needs ? [box] : [],
+  );
+
+/** Names whom a question is about. @type {(form: HTMLFormElement) => string} */
+function selectionOf(form) {
+  const names = boxesOf(form).flatMap((box) => (box.checked ? [box.dataset.name] : []));
+  return names.length ? `\n\n${names.length} selected: ${names.join(", ")}` : "";
+}
+
 /** @type {(form: HTMLFormElement, button: HTMLElement | null) => Promise<void>} */
 async function send(form, button) {
   const { action, confirm, confirmIf, upload, part, into } = {
@@ -35,20 +47,28 @@ async function send(form, button) {
     ...button?.dataset,
   };
   const fields = fieldsOf(form);
-  if (part && into) return showPart(byId(into), await post(`/part/${part}`, fields));
+  if (button instanceof HTMLButtonElement && button.name) fields[button.name] = button.value;
+  if (part && into) {
+    byId(into).replaceChildren(element("progress", { ariaLabel: "Loading" }));
+    return showPart(byId(into), await post(`/part/${part}`, fields));
+  }
   if (
     confirm &&
     (!confirmIf || fields[confirmIf]) &&
-    !(await ask(confirm, button?.textContent ?? "Go on"))
+    !(await ask(confirm + selectionOf(form), button?.textContent ?? "Go on"))
   )
     return;
 
   const file = /** @type {HTMLInputElement | null} */ (form.querySelector("[type=file]"))
     ?.files?.[0];
-  const reply =
+  let reply =
     upload !== undefined && file
       ? await post(`/upload?${new URLSearchParams(fields)}`, file)
       : await post(`/do/${action}`, fields);
+  if (reply.ask) {
+    if (!(await ask(reply.ask, reply.verb))) return;
+    reply = await post(`/do/${action}`, { ...fields, confirmed: true });
+  }
   if (!reply.error) {
     const typed = reply.next ? [] : typedBeside(form);
     return moveOn({ ...reply, typed }, document.activeElement?.id);
@@ -59,7 +79,7 @@ async function send(form, button) {
   const shown = note("error", reply.error);
   shown.classList.add("failure");
   if ("atOnce" in form.dataset) form.reset();
-  (form.closest("td, li, .heading") ? byId("messages") : form).append(shown);
+  (form.closest("td, li, .heading, .note") ? byId("messages") : form).append(shown);
   shown.scrollIntoView({ block: "nearest" });
 }
 
@@ -73,13 +93,30 @@ document.addEventListener("submit", async (event) => {
   form.ariaBusy = "false";
 });
 
+const selectionForms = () => [...document.forms].filter((form) => form.dataset.needs);
+
 function followSelection() {
-  for (const form of document.querySelectorAll("form[data-needs]")) {
-    const { dataset } = /** @type {HTMLFormElement} */ (form);
-    const hasAny = new FormData(/** @type {HTMLFormElement} */ (form)).has(dataset.needs ?? "");
-    for (const button of form.querySelectorAll("button")) button.disabled = !hasAny;
+  for (const form of selectionForms()) {
+    const ticks = boxesOf(form).map((box) => box.checked);
+    for (const button of form.querySelectorAll("button")) button.disabled = !ticks.includes(true);
+    const all = document.querySelector("[data-selects]");
+    if (all instanceof HTMLInputElement) all.checked = !ticks.includes(false);
   }
 }
+
+// A browser puts ticks back by their position, where other users may now stand.
+window.addEventListener("pageshow", () => {
+  for (const form of selectionForms()) form.reset();
+  followSelection();
+});
+
+// Enter would press the first button, which in these forms decides something.
+document.addEventListener("keydown", (event) => {
+  const field = event.target;
+  const isField = field instanceof HTMLInputElement || field instanceof HTMLSelectElement;
+  if (event.key !== "Enter" || !isField || !field.form?.matches("[data-by-button]")) return;
+  event.preventDefault();
+});
 
 document.addEventListener("change", (event) => {
   const changed = /** @type {HTMLInputElement} */ (event.target);
@@ -106,7 +143,8 @@ for (const field of document.querySelectorAll("textarea")) {
 
 /** A part fills its place, unless its pieces name places of their own. @type {(place: HTMLElement) => Promise<void>} */
 async function load(place) {
-  const [reply, part] = [await post(`/part/${place.dataset.load}`, {}), element("div")];
+  const query = Object.fromEntries(new URLSearchParams(location.search));
+  const [reply, part] = [await post(`/part/${place.dataset.load}`, query), element("div")];
   showPart(part, reply);
   if (place.tagName === "SECTION") place.replaceChildren(...part.childNodes);
   else if (reply.error) byId("messages").append(part);
@@ -117,21 +155,32 @@ async function load(place) {
   }
 }
 
+/** @type {(change: number) => HTMLFormElement} */
+function undoing(change) {
+  const field = element("input", { type: "hidden", name: "change", value: String(change) });
+  const form = element("form", {}, field, element("button", {}, "Undo"));
+  form.dataset.action = "undo";
+  return form;
+}
+
 function tellOfLastChange() {
   /** @type {import("./requests.js").Reply | null} */
   const reply = JSON.parse(sessionStorage.getItem("reply") ?? "null");
   sessionStorage.removeItem("reply");
   if (!reply?.message) return;
   const secret = reply.secret ? [element("code", {}, reply.secret)] : [];
-  const warnings = (reply.warnings ?? []).map((warning) => note("warning", warning));
-  byId("messages").append(note("allow", { message: reply.message }, ...secret), ...warnings);
+  const warnings = [reply.caution ?? [], reply.warnings ?? []]
+    .flat()
+    .map((warning) => note("warning", warning));
+  const told = note("allow", { message: reply.message }, ...secret);
+  if (reply.undo) told.prepend(undoing(reply.undo));
+  byId("messages").append(told, ...warnings);
   const fields = typingFields();
   for (const [position, value] of reply.typed ?? []) fields[position].value = value;
   document.getElementById(reply.focused)?.focus();
 }
 
 tellOfLastChange();
-followSelection();
 for (const place of document.querySelectorAll("[data-load]"))
   load(/** @type {HTMLElement} */ (place));
 for (const form of document.forms) if ("now" in form.dataset) form.requestSubmit();

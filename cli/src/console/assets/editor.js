@@ -21,6 +21,20 @@ function placeOf({ line, col }, source) {
   return [element("pre", {}, before, element("mark", {}, word), after.slice(word.length))];
 }
 
+/** A new allow rule goes first, unless the admin has chosen its place. @type {(form: HTMLFormElement) => void} */
+function followPlace(form) {
+  const [action, place] = ["action", "place"].map(
+    (name) => /** @type {HTMLSelectElement | null} */ (form.elements.namedItem(name)),
+  );
+  if (!action || !place) return;
+  let isChosen = false;
+  form.addEventListener("change", ({ target }) => {
+    isChosen ||= target === place;
+    if (target === action && !isChosen) place.value = action.value === "allow" ? "first" : "last";
+    byId("too-late").hidden = action.value !== "allow" || place.value !== "last";
+  });
+}
+
 /** @type {(form: HTMLFormElement) => Promise<void>} */
 async function edit(form) {
   const { fromTree, newGroup, show, toTree } = await import("./builder.js");
@@ -39,7 +53,7 @@ async function edit(form) {
   /** @type {(isLatest: () => boolean) => Promise<import("./requests.js").Reply | null>} */
   async function check(isLatest) {
     const reply = text.value.trim()
-      ? await post("/do/check-condition", { condition: text.value })
+      ? await post("/ask/check-condition", { condition: text.value })
       : { problems: [] };
     if (!isLatest()) return null;
     /** @type {(finding: Finding) => HTMLElement} */
@@ -61,7 +75,7 @@ async function edit(form) {
     show(root, () => {
       [isBehind, isUnsaved] = [true, true];
       soon(async (isLatest) => {
-        const reply = await post("/do/build-condition", { tree: toTree(root) });
+        const reply = await post("/ask/build-condition", { tree: toTree(root) });
         if (!isLatest()) return;
         if (reply.error) {
           const message = reply.error.message.replace(/^\$\S*: /, "");
@@ -124,6 +138,7 @@ async function edit(form) {
   for (const select of form.querySelectorAll("select[name]")) {
     select.addEventListener("change", () => stopPreview("The rule has changed. Preview it again."));
   }
+  followPlace(form);
   text.oninput = () => {
     // Until it has caught up, an edit in the builder would undo what is typed.
     [isBehind, builder.disabled] = [false, true];
@@ -147,6 +162,7 @@ async function edit(form) {
     );
   };
   await followText(() => edits === 0);
+  if (form.since) byId("run").click();
 }
 
 const form = document.forms.namedItem("rule");

@@ -65,6 +65,7 @@ export function showPart(place, reply) {
 /** Loads the page that shows the change, which then tells of it. @type {(reply: Reply, focused?: string) => void} */
 export function moveOn(reply, focused) {
   sessionStorage.setItem("reply", JSON.stringify({ ...reply, focused }));
-  if (reply.next) location.assign(reply.next);
+  const query = reply.query ? `?${new URLSearchParams(reply.query)}` : "";
+  if (reply.next) location.assign(reply.next + query);
   else location.reload();
 }

@@ -1,56 +1,90 @@
+-- piece: version
+md5(row(name, condition, action, public_message, internal_message, http_code, expires_at)::text)
+
 -- page: editor
 select jsonb_build_object(
     'rule', (
-        select to_jsonb(rule) || jsonb_build_object(
-            'version', md5(row(name, condition, action, public_message, internal_message, http_code)::text))
-        from gate.rules as rule where id = ($1 ->> 'id')::bigint),
+        select to_jsonb(rule) || jsonb_build_object('version',
+            \i version
+        ) from gate.rules as rule where id = ($1 ->> 'id')::bigint),
+    'ends', now() + ($1 ->> 'days')::integer * interval '1 day',
     'variables', array(select to_jsonb(variable) from gate.variables as variable),
     'lists', array(select name from gate.lists));
 
--- action: check-condition
+-- question: check-condition
 with problems as (select * from gate.check_condition($1 ->> 'condition'))
 select jsonb_build_object(
     'problems', array(select to_jsonb(problems) from problems),
     'tree', case when not exists (select from problems where severity = 'error') then gate.parse_condition($1 ->> 'condition') end);
 
--- action: build-condition
+-- question: build-condition
 select jsonb_build_object('condition', gate.build_condition($1 -> 'tree'));
 
+-- piece: changes
+select * from gate.backtest_edit((select name from gate.rules where id = ($1 ->> 'id')::bigint), coalesce($1 ->> 'condition', ''), $1 ->> 'action')
+where exists (select from gate.rules where id = ($1 ->> 'id')::bigint)
+union all
+select * from gate.backtest(coalesce($1 ->> 'condition', ''), $1 ->> 'action', case when $1 ->> 'place' = 'last' then -2147483648 end)
+where not $1 ? 'id'
+
+-- piece: last-week
+select jsonb_build_object('total', count(auth_method), 'unreadable', count(*) - count(auth_method), 'first', min(decided_at))
+from gate.decisions where decided_at >= now() - interval '7 days';
+
 -- part: preview
+\i last-week
 with changes as (
-    select * from gate.backtest_edit((select name from gate.rules where id = ($1 ->> 'id')::bigint), $1 ->> 'condition', $1 ->> 'action')
-    where $1 ? 'id'
-    union all
-    select * from gate.backtest($1 ->> 'condition', $1 ->> 'action', case when $1 ->> 'place' = 'last' then -2147483648 end)
-    where not $1 ? 'id'
+    \i changes
 )
 select jsonb_build_object(
-    'total', (select count(*) from gate.decisions where decided_at >= now() - interval '7 days'),
+    'matches', (select coalesce(sum(signups), 0) from gate.top_values('authMethod', '7 days', coalesce($1 ->> 'condition', ''), 100)),
     'kinds', array(
         select jsonb_build_object('was', outcome_was, 'now', outcome_now, 'count', count(*)) from changes group by outcome_was, outcome_now),
-    'examples', array(select to_jsonb(changes) from changes order by decided_at desc limit 8));
+    'rows', array(select to_jsonb(changes) from changes order by decided_at desc limit 8));
+
+-- piece: second-thoughts
+select jsonb_build_object('error', jsonb_build_object('message', 'the end is in the past', 'hint', 'Times are in UTC. Leave it empty for no end.'))
+where ($1 ->> 'ends')::timestamptz <= now()
+    and not exists (select from gate.rules where id = ($1 ->> 'id')::bigint and date_trunc('minute', expires_at) = ($1 ->> 'ends')::timestamptz);
+\i last-week
+select jsonb_build_object('verb', 'Save rule', 'ask', format(
+    'This rule would have refused %s of last week''s %s sign-ups, which today''s rules let in. Save it?',
+    to_char(count(*), 'FM999,999,999'), to_char(($1 ->> 'total')::bigint, 'FM999,999,999')))
+from (
+    \i changes
+) as changes
+where not $1 ? 'confirmed' and ($1 ->> 'action' = 'reject' or $1 ? 'id') and outcome_now = 'reject'
+having count(*) * 10 > ($1 ->> 'total')::bigint;
 
 -- action: add-rule
-insert into gate.rules (name, condition, action, public_message, internal_message, http_code, priority)
+\i second-thoughts
+insert into gate.rules (name, condition, action, public_message, internal_message, http_code, expires_at, priority)
 values ($1 ->> 'name', coalesce($1 ->> 'condition', ''), $1 ->> 'action', $1 ->> 'public_message', $1 ->> 'internal_message',
-    coalesce(($1 ->> 'http_code')::integer, 403),
+    coalesce(($1 ->> 'http_code')::integer, 403), ($1 ->> 'ends')::timestamptz,
     case when $1 ->> 'place' = 'first' then (select least(max(priority) + 10::bigint, 2147483647) from gate.rules having count(*) > 0) end)
-returning jsonb_build_object('message', format('Added “%s”.', name), 'next', '/rules');
+returning jsonb_build_object('message', format('Added “%s”, as the %s rule.', name, coalesce($1 ->> 'place', 'last')),
+    'next', case when $1 ? 'since' and action in ('reject', 'restrict') then '/cleanup' else '/rules' end,
+    'query', case when $1 ? 'since' and action in ('reject', 'restrict') then jsonb_build_object('condition', condition, 'since', $1 -> 'since') end);
+select jsonb_build_object('caution', jsonb_build_object('message', 'as the last rule, it lets nobody else in',
+    'hint', 'Whoever gets that far is allowed anyway. Drag it above the rules that it should overrule.'))
+from gate.settings where name = 'default_action' and value = 'allow' and $1 ->> 'action' = 'allow' and $1 ->> 'place' is distinct from 'first';
 
 -- action: save-rule
-with present as (
-    select *, row(name, condition, action, public_message, internal_message, http_code)::text as version
-    from gate.rules where id = ($1 ->> 'id')::bigint for update
-), saved as (
-    update gate.rules set name = $1 ->> 'name', condition = coalesce($1 ->> 'condition', ''), action = $1 ->> 'action',
-        public_message = $1 ->> 'public_message', internal_message = $1 ->> 'internal_message',
-        http_code = coalesce(($1 ->> 'http_code')::integer, 403)
-    where id = (select id from present where md5(version) = $1 ->> 'version') returning name
-)
-select coalesce(
-    (select jsonb_build_object('message', format('Saved “%s”.', name), 'next', '/rules') from saved),
-    (select jsonb_build_object('fields', jsonb_build_object('version', md5(version)), 'error', jsonb_build_object(
-        'message', 'someone else has changed this rule since you opened it',
-        'detail', format(E'Name: %s\nIf: %s\nThen: %s, with status %s\nThey are told: %s\nNote: %s',
-            name, condition, action, http_code, public_message, internal_message),
-        'hint', 'Nothing was saved. Save again to replace their version with yours.')) from present));
+\i second-thoughts
+select jsonb_build_object('fields', jsonb_build_object('version', version), 'error', jsonb_build_object(
+    'message', 'someone else has changed this rule since you opened it',
+    'detail', format(E'Name: %s\nIf: %s\nThen: %s, with status %s\nThey are told: %s\nNote: %s\nEnds: %s',
+        name, condition, action, http_code, public_message, internal_message, expires_at),
+    'hint', 'Nothing was saved. Save again to replace their version with yours.'))
+from (
+    select *,
+        \i version
+        as version
+    from gate.rules where id = ($1 ->> 'id')::bigint for update offset 0
+) as present where version is distinct from $1 ->> 'version';
+update gate.rules set name = $1 ->> 'name', condition = coalesce($1 ->> 'condition', ''), action = $1 ->> 'action',
+    public_message = $1 ->> 'public_message', internal_message = $1 ->> 'internal_message',
+    http_code = coalesce(($1 ->> 'http_code')::integer, 403),
+    -- The field has no seconds.
+    expires_at = case when date_trunc('minute', expires_at) = ($1 ->> 'ends')::timestamptz then expires_at else ($1 ->> 'ends')::timestamptz end
+where id = ($1 ->> 'id')::bigint returning jsonb_build_object('message', format('Saved “%s”.', name), 'next', '/rules');

@@ -1,7 +1,3 @@
--- part: surroundings
-select jsonb_build_object('role', current_user, 'database', current_database(),
-    'waiting', (select count(*) from (select from gate.review_queue limit 1000) as queue));
-
 -- page: rules
 with findings as (select * from gate.lint())
 select jsonb_build_object(
@@ -9,30 +5,17 @@ select jsonb_build_object(
         select to_jsonb(rule) || jsonb_build_object(
             'findings', array(select to_jsonb(findings) from findings where rule_name = rule.name))
         from (
-            select *, lag(name) over in_order as above, lead(name) over in_order as below
+            select *, expires_at <= now() as has_ended, lag(name) over in_order as above, lead(name) over in_order as below
             from gate.rules window in_order as (order by priority desc, id)
             order by priority desc, id offset ($1 ->> 'skip')::bigint limit ($1 ->> 'take')::bigint) as rule),
     'findings', array(select to_jsonb(findings) from findings where rule_name is null),
     'default_action', (select value from gate.settings where name = 'default_action'));
 
 -- part: activity
-select to_jsonb(array(
+select jsonb_build_object('rows', array(
     select jsonb_build_object('id', id, 'triggered', sum(triggered), 'errors', sum(errors), 'peak', max(triggered),
         'hours', jsonb_agg(array[floor(extract(epoch from now() - bucket_start) / 3600), triggered]))
     from gate.rule_activity() join gate.rules on name = rule_name group by id));
-
--- part: outcomes
-with counted as (
-    select date_bin('1 hour', decided_at, '2001-01-01') as start,
-        count(*) filter (where outcome = 'allow') as allow, count(*) filter (where outcome = 'restrict') as restrict,
-        count(*) filter (where outcome = 'reject') as reject
-    from gate.decisions where decided_at >= date_trunc('hour', now()) - interval '47 hours' group by 1
-)
-select jsonb_build_object(
-    'hours', jsonb_agg(jsonb_build_object('start', start,
-        'allow', coalesce(allow, 0), 'restrict', coalesce(restrict, 0), 'reject', coalesce(reject, 0)) order by start),
-    'peak', max(allow + restrict + reject))
-from generate_series(date_trunc('hour', now()) - interval '47 hours', now(), '1 hour') as start left join counted using (start);
 
 -- action: switch-rule
 update gate.rules set enabled = $1 ? 'enabled' where id = ($1 ->> 'id')::bigint

@@ -1,48 +1,90 @@
+-- piece: as-shown
+id || ' ' || md5(row(email, phone, restricted_at, banned_at, banned_until, standing_set_at)::text)
+
+-- piece: described
+to_jsonb(chosen) || jsonb_build_object(
+    'is_banned', banned_at is not null and (banned_until <= now()) is not true,
+    'reason', gate.get_user(id, include_anonymous => true) #> '{restricted_reason,type}',
+    'as_shown',
+        \i as-shown
+    )
+
 -- page: review
 with chosen as (
     (select * from gate.users
      where not $1 ? 'find' and not $1 ? 'banned' and restricted_at is not null and (banned_at is null or banned_until <= now())
-     order by restricted_at offset ($1 ->> 'skip')::bigint limit ($1 ->> 'take')::bigint)
+        and (not $1 ? 'rule' or rule_name = $1 ->> 'rule')
+        and case $1 ->> 'only' when 'guests' then is_anonymous when 'unverified' then email is not null and not email_verified
+            when 'verified' then email_verified else true end
+     order by restricted_at, id offset ($1 ->> 'skip')::bigint limit ($1 ->> 'take')::bigint)
     union all
-    (select * from gate.users
-     where not $1 ? 'find' and $1 ? 'banned' and banned_at is not null and (banned_until <= now()) is not true
-     order by banned_at desc offset ($1 ->> 'skip')::bigint limit ($1 ->> 'take')::bigint)
-    union all
-    (select * from gate.users
-     where strpos(email, lower($1 ->> 'find')) > 0 or strpos(phone, replace($1 ->> 'find', ' ', '')) > 0 or id = gate.user_id($1 ->> 'find')
-     order by created_at desc offset ($1 ->> 'skip')::bigint limit ($1 ->> 'take')::bigint)
+    (select * from (
+        select * from gate.users where id in (select id from gate.find_users($1 ->> 'find', 1000))
+        union
+        (select * from gate.users
+         where strpos(email, lower($1 ->> 'find')) > 0
+            or $1 ->> 'find' !~ '[[:alpha:]@]' and strpos(phone, nullif(ltrim(regexp_replace($1 ->> 'find', '\D', '', 'g'), '0'), '')) > 0
+         order by created_at desc limit ($1 ->> 'skip')::bigint + ($1 ->> 'take')::bigint)
+     ) as found where $1 ? 'find' order by created_at desc offset ($1 ->> 'skip')::bigint limit ($1 ->> 'take')::bigint)
 )
 select jsonb_build_object('rows', array(
-    select to_jsonb(chosen) || jsonb_build_object(
-        'banned_at', case when (banned_until <= now()) is not true then banned_at end, 'reason', gate.get_user(id, include_anonymous => true) #> '{restricted_reason,type}')
-    from chosen));
+    select
+        \i described
+    from chosen),
+    'rules', array(
+        select distinct rule_name from gate.users
+        where not $1 ?| '{find,banned}' and restricted_at is not null and (banned_at is null or banned_until <= now()) and rule_name is not null
+        order by 1 limit 500));
+select jsonb_build_object('rows', array(
+    select to_jsonb(ban) || jsonb_build_object('user', (select jsonb_build_object('email', email, 'phone', phone) from gate.users where id = user_id))
+    from (select * from gate.bans order by banned_at desc, user_id desc offset ($1 ->> 'skip')::bigint limit ($1 ->> 'take')::bigint) as ban))
+where $1 ? 'banned' and not $1 ? 'find';
+
+-- page: user
+select jsonb_build_object('user',
+    \i described
+    ,
+    'invitation', (
+        select jsonb_build_object('id', invites.id, 'note', note, 'by', created_by,
+            'by_name', (select coalesce(email, phone, 'a guest') from gate.users where id = created_by))
+        from gate.invite_uses join gate.invites on invites.id = invite_id where user_id = chosen.id limit 1))
+from gate.users as chosen where id = ($1 ->> 'id')::uuid;
+
+-- part: history
+select jsonb_build_object('rows', array(
+    select to_jsonb(decision) || jsonb_build_object('ip', host(ip)) from gate.decisions as decision
+    where user_id = ($1 ->> 'id')::uuid order by decided_at desc limit 50));
+
+-- piece: unchanged
+-- Someone else may have dealt with them since the page was shown.
+select jsonb_build_object('ids', coalesce(jsonb_agg(id order by id), '[]'),
+    'who', case count(*) when 1 then '1 user' else count(*) || ' users' end || '.' || coalesce(
+        ' Left out, as they have changed since the page was shown: ' || nullif(jsonb_array_length($1 -> 'shown') - count(*), 0) || '.', ''))
+from gate.users
+where id = any (array(select split_part(shown, ' ', 1)::uuid from jsonb_array_elements_text($1 -> 'shown') as shown)) and $1 -> 'shown' ? (
+    \i as-shown
+);
 
 -- action: approve
-with chosen as (
-    -- Someone else may have banned them since the page was shown.
-    select id::uuid, id::uuid in (select user_id from gate.bans) and not coalesce($1 -> 'shown_banned' ? id, false) as is_newly_banned
-    from jsonb_array_elements_text($1 -> 'ids') as id order by 1
-)
-select jsonb_build_object('message', format('Approved %s.', case count(*) when 1 then '1 user' else count(*) || ' users' end)
-    || (select coalesce(' Left out, as they are banned: ' || nullif(count(*), 0) || '.', '') from chosen where is_newly_banned))
-from (select gate.approve_user(id) from chosen where not is_newly_banned) as approved;
+\i unchanged
+select jsonb_build_object('message', 'Approved ' || ($1 ->> 'who'), 'users', count(gate.approve_user(id::uuid)))
+from jsonb_array_elements_text($1 -> 'ids') as id;
 
 -- action: ban
-select jsonb_build_object('message', format('Banned %s.', case count(*) when 1 then '1 user' else count(*) || ' users' end))
-from (select gate.ban_user(id::uuid, null, $1 ->> 'note') from jsonb_array_elements_text($1 -> 'ids') as id order by id) as banned;
+\i unchanged
+select jsonb_build_object('message', 'Banned ' || ($1 ->> 'who'),
+    'users', count(gate.ban_user(id::uuid, $1 ->> 'told', $1 ->> 'note', ($1 ->> 'until')::timestamptz)))
+from jsonb_array_elements_text($1 -> 'ids') as id;
 
 -- action: restrict
-select jsonb_build_object('message', 'The user now waits for review.')
-from (select gate.restrict_user(id::uuid) from jsonb_array_elements_text($1 -> 'ids') as id) as restricted;
+\i unchanged
+select jsonb_build_object('message', 'Restricted ' || ($1 ->> 'who'), 'users', count(gate.restrict_user(id::uuid, $1 ->> 'told', $1 ->> 'note')))
+from jsonb_array_elements_text($1 -> 'ids') as id;
 
--- page: invitations
-select jsonb_build_object('rows', array(
-    select to_jsonb(invite) || jsonb_build_object('is_expired', expires_at <= now())
-    from gate.invites as invite order by id desc offset ($1 ->> 'skip')::bigint limit ($1 ->> 'take')::bigint));
+-- action: unban
+select jsonb_build_object('message', 'The ban is lifted.') from gate.unban_user(($1 ->> 'id')::uuid) as was_banned where was_banned;
 
--- action: create-invite
-select jsonb_build_object('message', 'Copy the code now. It cannot be shown again.', 'secret', gate.create_invite(
-    ($1 ->> 'uses')::integer, now() + ($1 ->> 'days')::integer * interval '1 day', $1 ->> 'email', $1 ->> 'note', $1 ->> 'code'));
-
--- action: revoke-invite
-select jsonb_build_object('message', 'The invitation is revoked.') from gate.revoke_invite(($1 ->> 'id')::bigint);
+-- action: unban-contact
+select case when was_banned then jsonb_build_object('message', format('%s can sign up again.', $1 ->> 'contact'))
+    else jsonb_build_object('error', jsonb_build_object('message', 'that email or phone is not banned', 'hint', 'Write a phone with its country''s code.')) end
+from gate.unban($1 ->> 'contact') as was_banned;

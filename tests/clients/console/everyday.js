@@ -1,32 +1,15 @@
-// The web console, in headless Chromium. SCREENSHOTS names a folder to keep a picture of each page in.
+// An admin's everyday work in the console.
 import assert from "node:assert/strict";
 import { get } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
-import axe from "axe-core";
-import { chromium } from "playwright-core";
-import { database, startProgram, step, value } from "./support.js";
+import { database, step, value } from "../support.js";
+import { finish, MARKUP, openConsole } from "./browser.js";
 
-const MARKUP = "<img src=x onerror=alert(1)>";
-await value("create role ada login in role gate_admin");
-const { url: address } = await startProgram(["console", "--port", "0"], { PGUSER: "ada" });
-const { origin, port } = new URL(address);
-const browser = await chromium.launch({ executablePath: process.env.CHROMIUM });
-const context = await browser.newContext({
-  baseURL: origin,
-  viewport: { width: 1280, height: 800 },
-});
-const page = await context.newPage();
-const faults = [];
-page.on("pageerror", (error) => faults.push(error.message));
-page.on(
-  "console",
-  (message) => message.text().includes("Content Security") && faults.push(message.text()),
+const { address, context, page, cancel, click, confirm, inspect, shows } = await openConsole(
+  "ada",
+  "gate_admin",
 );
-page.on("dialog", () => faults.push("a script ran"));
-
-const click = (name, role = "button") => page.getByRole(role, { name, exact: true }).click();
-const shows = (text) => page.getByText(text).first().waitFor();
-const confirm = () => page.locator("dialog [value=yes]").click();
+const { origin, port } = new URL(address);
 const order = () => value("select array(select name from gate.rules order by priority desc, id)");
 const signUp = (email, metadata) =>
   value("select gate.sign_up($1, ip => '192.0.2.1', user_metadata => $2)", email, metadata);
@@ -34,25 +17,11 @@ const text = page.getByLabel("The same, in CEL");
 const textBecomes = (expected) =>
   page.waitForFunction((wanted) => document.forms.rule.condition.value === wanted, expected);
 
-async function inspect(name) {
-  await page.waitForLoadState("networkidle");
-  if (process.env.SCREENSHOTS)
-    await page.screenshot({ path: `${process.env.SCREENSHOTS}/${name}.png`, fullPage: true });
-  await page.evaluate(axe.source);
-  const { violations } = await page.evaluate("axe.run()");
-  const serious = violations.filter(({ impact }) => ["serious", "critical"].includes(impact));
-  assert.deepEqual(
-    serious.map(({ id, nodes }) => `${name}: ${id} ${nodes[0].html}`),
-    [],
-  );
-}
-
 await step("the door lets in only its own pages, with the token", async () => {
-  await page.goto(address);
   const [cookie] = await context.cookies();
   assert.deepEqual(
     [page.url(), cookie.httpOnly, cookie.sameSite],
-    [`${origin}/rules`, true, "Strict"],
+    [`${origin}/overview`, true, "Strict"],
   );
   const own = { cookie: `${cookie.name}=${cookie.value}` };
   const status = (path, headers, method = "GET") =>
@@ -71,8 +40,10 @@ await step("the door lets in only its own pages, with the token", async () => {
   ]) {
     assert.equal(await status(path, headers, method), expected, JSON.stringify([path, headers]));
   }
-  await shows("No rules yet");
+  await shows("No wave");
   await inspect("empty");
+  await click("Rules", "link");
+  await shows("No rules yet");
 });
 
 await step("a rule is built with the mouse, previewed and saved", async () => {
@@ -94,11 +65,21 @@ await step("a rule is built with the mouse, previewed and saved", async () => {
   );
   await click("Preview");
   await shows("It would have changed 2 of last week's 3 sign-ups");
+  await shows("This covers every attempt in the log since");
   await inspect("editor");
   await click("Save rule");
+  await confirm();
   await shows("another rule has that name");
   await page.getByLabel("Name").fill("Junk");
+  await page.keyboard.press("Enter");
+  await page.waitForLoadState("networkidle");
+  assert.equal(await page.locator("dialog[open]").count(), 0);
   await click("Save rule");
+  await shows("would have refused 2 of last week's 3 sign-ups");
+  await cancel();
+  assert.deepEqual(await order(), ["Relays"]);
+  await click("Save rule");
+  await confirm();
   await shows("Added “Junk”");
   assert.equal((await signUp("d@junk.example")).outcome, "reject");
 });
@@ -114,7 +95,6 @@ await step("rules move by dragging and by keyboard, and switch off", async () =>
     await shows(`“Junk” is ${state}`);
   }
   await page.getByRole("img", { name: "Matches in each" }).waitFor();
-  await shows("1 rejected");
   await inspect("rules");
 });
 
@@ -137,6 +117,19 @@ await step("the builder follows the text, and two admins do not overwrite each o
   assert.match(await text.inputValue(), /trash/);
   await click("Save rule");
   await shows("Saved “Junk”");
+});
+
+await step("a new allow rule goes first, and the page says what last would mean", async () => {
+  await page.goto("/editor?name=Staff&condition=isRelayEmail");
+  await page.getByLabel("Action").selectOption("allow");
+  assert.equal(await page.getByLabel("Place").inputValue(), "first");
+  await page.getByLabel("Place").selectOption("last");
+  await shows("overrules no other rule");
+  await click("Save rule");
+  await shows("it lets nobody else in");
+  await click("Undo");
+  await shows("Undone.");
+  assert.deepEqual(await order(), ["Relays", "Junk"]);
 });
 
 await step("a long preview shows that it runs, and is cancelled in the database", async () => {
@@ -175,24 +168,61 @@ await step("users are approved and banned, and their markup stays text", async (
   );
   await value("select gate.restrict_user(id) from gate.users where email like '<%'");
   await page.goto("/review");
-  await page.getByText("Details").first().click();
-  await shows(`{"bio":"${MARKUP}"}`);
   await shows(`${MARKUP}@a.com`);
   assert.equal(await page.locator("main img").count(), 0);
   await inspect("review");
+  await click("ada@duck.com", "link");
+  await shows(`{"bio":"${MARKUP}"}`);
+  await page.goBack();
   await click("Ban cy@duck.com");
   await confirm();
   await shows("Banned 1 user");
   await page.getByLabel("Select all").check();
   await value("select gate.ban_user(id) from gate.users where email = 'bo@duck.com'");
   await click("Approve selected");
-  await shows("Approved 2 users. Left out, as they are banned: 1.");
+  await shows("Approved 2 users. Left out, as they have changed since the page was shown: 1.");
   await shows("Nobody is waiting");
   assert.equal((await signUp("cy+2@duck.com")).outcome, "reject");
   await page.goto("/review?find=CY");
   await click("Approve cy@duck.com");
   await confirm();
   await shows("Approved 1 user.");
+});
+
+await step("a selection is only ever what the page shows", async () => {
+  for (const name of ["di", "ed", "flo"]) await signUp(`${name}@duck.com`);
+  await page.goto("/review");
+  await page.getByLabel("Select di@duck.com").check();
+  await page.goto("/lists");
+  await value("select gate.approve_user(id) from gate.users where email = 'di@duck.com'");
+  await page.goBack();
+  assert.equal(await page.locator("input:checked").count(), 0);
+  await page.getByLabel("Select all").check();
+  await click("Ban selected");
+  await shows("2 selected: ed@duck.com, flo@duck.com");
+  await value("select gate.approve_user(id) from gate.users where email = 'ed@duck.com'");
+  await confirm();
+  await shows("Banned 1 user. Left out");
+  assert.equal(await value("select banned_at from gate.users where email = 'ed@duck.com'"), null);
+});
+
+await step("searches find aliases, and phones in any spelling", async () => {
+  await value("select gate.sign_up('a.da+x@gmail.com', phone => '+447911123456')");
+  await signUp("e+again@junk.example");
+  for (const [typed, found] of [
+    ["ada@gmail.com", "a.da+x@gmail.com"],
+    ["07911 123456", "a.da+x@gmail.com"],
+    ["+44 (0) 7911-123456", "a.da+x@gmail.com"],
+    ["E@junk.example", "e+again@junk.example"],
+  ]) {
+    const places = found.includes("junk")
+      ? ["decisions?email"]
+      : ["decisions?email", "review?find"];
+    for (const place of places) {
+      await page.goto(`/${place}=${encodeURIComponent(typed)}`);
+      assert.ok((await page.locator("main").textContent()).includes(found), `${place}=${typed}`);
+    }
+  }
 });
 
 await step("a list is made, uploaded, searched and trimmed", async () => {
@@ -213,7 +243,17 @@ await step("a list is made, uploaded, searched and trimmed", async () => {
   await click("Upload");
   await shows("added 60, removed 0, skipped 1");
   await click("Add");
-  await shows("has that value already");
+  await shows("The list has d1.example already");
+  await cancel();
+  await value("select gate.list_add('blocked', 'd2.example', 'Kept.')");
+  await page.getByLabel("Value", { exact: true }).fill("@d2.example");
+  await click("Add");
+  await shows("already (told: Kept.)");
+  await cancel();
+  assert.equal(
+    await value("select public_message from gate.list_entries where value = 'd2.example'"),
+    "Kept.",
+  );
   await click("Next", "link");
   await inspect("list");
   assert.equal(await page.locator("tbody tr").count(), 10);
@@ -240,11 +280,20 @@ await step("invitations, settings and the audit log", async () => {
   await page.getByRole("alert").waitFor();
   assert.equal(await page.locator("#token_ttl").inputValue(), "soon");
   await inspect("settings");
+  await page.locator("#require_verified_email").selectOption("on");
+  await click("Save require_verified_email");
+  const unverified = await value(
+    "select count(*) from gate.users where not email_verified and restricted_at is null",
+  );
+  await shows(`It would be ${unverified} of them`);
+  await cancel();
+  assert.equal(
+    await value("select value from gate.settings where name = 'require_verified_email'"),
+    "off",
+  );
   await page.goto("/audit?find=ada");
   await shows("list blocked");
   await inspect("audit");
-  assert.deepEqual(faults, []);
 });
 
-await browser.close();
-process.exit(0);
+await finish();

@@ -1,0 +1,30 @@
+-- part: surroundings
+select jsonb_build_object('role', current_user, 'database', current_database(),
+    'waiting', (select count(*) from (select from gate.review_queue limit 1000) as queue));
+
+-- page: overview
+select jsonb_build_object(
+    'waiting', (select count(*) from gate.users where restricted_at is not null and (banned_at is null or banned_until <= now())),
+    'oldest', (select restricted_at from gate.review_queue limit 1),
+    'rules', (select count(*) from gate.rules where enabled and (expires_at <= now()) is not true),
+    'findings', array(select to_jsonb(finding) from gate.lint() as finding));
+
+-- part: outcomes
+with counted as (
+    select date_bin('1 hour', decided_at, '2001-01-01') as start,
+        count(*) filter (where outcome = 'allow') as allow, count(*) filter (where outcome = 'restrict') as restrict,
+        count(*) filter (where outcome = 'reject') as reject
+    from gate.decisions where decided_at >= date_trunc('hour', now()) - interval '47 hours' group by 1
+)
+select jsonb_build_object(
+    'hours', jsonb_agg(jsonb_build_object('start', start,
+        'allow', coalesce(allow, 0), 'restrict', coalesce(restrict, 0), 'reject', coalesce(reject, 0)) order by start),
+    'peak', max(allow + restrict + reject))
+from generate_series(date_trunc('hour', now()) - interval '47 hours', now(), '1 hour') as start left join counted using (start);
+
+-- part: waves
+select jsonb_build_object('rows', array(
+    select to_jsonb(wave) || jsonb_build_object('expected', round(expected), 'people', coalesce(
+        (select array_agg(value) from gate.top_values('email', now() - started_at + '1 second', condition, 5) where value <> ''),
+        (select array_agg(value) from gate.top_values('phone', now() - started_at + '1 second', condition, 5) where value <> '')))
+    from gate.find_waves(coalesce($1 ->> 'since', '24 hours')::interval) as wave));

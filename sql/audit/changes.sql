@@ -1,0 +1,26 @@
+create or replace function gate.recent_changes(search text default null, max integer default 50, skip bigint default 0)
+returns table (
+    change bigint, at timestamptz, actor text, login text, action text, object text, before jsonb, after jsonb,
+    rows bigint, can_undo boolean, is_undone boolean, is_uncommitted boolean
+) language plpgsql stable security definer set search_path = pg_catalog, pg_temp set jit = off as $$
+begin
+    if (max between 1 and 10000 and skip >= 0) is not true then
+        raise invalid_parameter_value using message = 'max must be from 1 to 10000, and skip not negative', hint = 'Leave them out for the newest 50.';
+    end if;
+    return query
+    select chosen.id, shown.at, shown.actor, shown.login, shown.action, shown.object, shown.before, shown.after, whole.rows, whole.can_undo,
+        exists (select from only gate_internal.audit_trail as undoing where undoing.object = 'change ' || chosen.id),
+        (shown.transaction_id = pg_current_xact_id_if_assigned()) is true
+    from (
+        select distinct coalesce(step.change, step.id) as id from only gate_internal.audit_trail as step
+        where search is null or strpos(lower(concat_ws(' ', step.actor, step.action, step.object)), lower(search)) > 0
+        order by 1 desc offset skip limit max
+    ) as chosen, lateral (
+        -- An undoing is best known by its last row.
+        select count(*) as rows, bool_and(gate_internal.undone_as(step) is not null) as can_undo,
+            coalesce(min(step.id) filter (where step.object like 'change %'), min(step.id)) as shown_id
+        from only gate_internal.audit_trail as step where coalesce(step.change, step.id) = chosen.id
+    ) as whole join only gate_internal.audit_trail as shown on shown.id = whole.shown_id
+    order by chosen.id desc;
+end $$;
+comment on function gate.recent_changes is 'The audit log with one row for each change, newest first, and whether gate.undo can take it back.';

@@ -1,0 +1,155 @@
+// The console on a site under attack, for an admin and for a reviewer.
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { database, step, value } from "../support.js";
+import { finish, openConsole } from "./browser.js";
+
+await database.query(
+  readFileSync(new URL("../../../examples/demo/people.sql", import.meta.url), "utf8"),
+);
+await database.query(`select setseed(0.27); select gate.import_history(jsonb_agg(person))
+  from (select synthetic.people(3500, '7 days') union all select synthetic.bots(180, '6 hours')) as people (person)`);
+const admin = await openConsole("ada", "gate_admin");
+const { page, click, confirm, inspect, shows } = admin;
+const state = () =>
+  value(
+    "select array[(select count(*) from gate.rules), (select count(*) from gate.review_queue)]::int[]",
+  );
+const bots = await value(
+  "select count(*)::int from gate.users where signup #>> '{user_metadata,name}' !~ ' '",
+);
+
+await step("from the overview to a rule and held users, and back, in ten clicks", async () => {
+  await shows("would be usual");
+  await inspect("overview");
+  await click("Write the rule", "link");
+  await shows("It would have changed");
+  await inspect("wave-rule");
+  await click("Save rule");
+  await shows(`${bots} users match`);
+  await inspect("cleanup");
+  await click("Restrict all");
+  await confirm();
+  await shows(`Restricted ${bots} users`);
+  assert.deepEqual(await state(), [1, bots]);
+  assert.equal(await value("select extract(day from expires_at - now())::int from gate.rules"), 6);
+
+  await click("Undo");
+  await shows("Undone.");
+  await click("Audit log", "link");
+  await inspect("undoing");
+  await click(`Undo insert rule ${await value("select name from gate.rules")}`);
+  await shows("Undone.");
+  assert.deepEqual(await state(), [0, 0]);
+  assert.ok(admin.clicks() <= 10);
+});
+
+await step("cleaning up acts on no other users than it showed", async () => {
+  await value(
+    "select gate.sign_up('one@shown.test'), gate.sign_up('two@shown.test'), gate.sign_up('other@else.test')",
+  );
+  await page.goto(`/cleanup?${new URLSearchParams({ condition: 'emailDomain == "shown.test"' })}`);
+  await shows("2 users match");
+  await value(
+    "select gate.change_email(id, 'other@shown.test') from gate.users where email = 'other@else.test'",
+  );
+  await click("Ban all");
+  await confirm();
+  await shows("other users match now");
+  await page.reload();
+  await shows("3 users match");
+  await value("select gate.sign_up('late@shown.test')");
+  await click("Ban all");
+  await confirm();
+  await shows("Banned 3 users");
+});
+
+await step("clicks filter the decisions, and a filter becomes a rule or a file", async () => {
+  await value(
+    `select gate.sign_up('=1+1@sheet.test', ip => '203.0.113.9', user_metadata => '{"a\\"b": "x\\" || true"}')`,
+  );
+  await page.goto("/overview");
+  await page.locator(".bars a").last().click();
+  await click("sheet.test", "link");
+  await click("203.0.113.0/24", "link");
+  await click('"x\\" || true"', "link");
+  await inspect("filtered");
+  assert.equal(await page.locator("tbody tr").count(), 1);
+  const [file] = await Promise.all([page.waitForEvent("download"), click("Save as CSV", "link")]);
+  const lines = readFileSync(await file.path(), "utf8")
+    .trim()
+    .split("\n");
+  assert.deepEqual(
+    lines.map((line) => line.split(",")[1]),
+    ["email", "'=1+1@sheet.test"],
+  );
+  await page.getByLabel("Any variable").selectOption("isDisposableEmail");
+  await click("Count");
+  await page.locator("#values").getByRole("link", { name: "false" }).waitFor();
+  await click("Make it a rule", "link");
+  await shows("It would have changed 1 of");
+});
+
+await step("a reviewer has their own pages, and every button there works", async () => {
+  await value(
+    "insert into gate.rules (name, condition, action) values ('Held', 'emailDomain == \"held.test\" || authMethod == \"anonymous\"', 'restrict')",
+  );
+  const host = await value("select id from gate.users where email = 'late@shown.test'");
+  const invite_code = await value("select gate.create_invite(created_by => $1)", host);
+  await value(
+    "insert into gate.rules (name, condition, action) values ('Invited', 'hasInvite', 'allow')",
+  );
+  const guest = await value(
+    "select gate.sign_up('guest@host.test', user_metadata => $1) ->> 'user_id'",
+    { invite_code },
+  );
+  await value("select gate.sign_up('bo@held.test'), gate.sign_up(auth_method => 'anonymous')");
+  await page.goto(`/user?id=${guest}`);
+  await page.getByRole("link", { name: "late@shown.test" }).waitFor();
+  await page.getByRole("cell", { name: "allow Invited" }).waitFor();
+  await inspect("user");
+
+  const reviewer = await openConsole("rita", "gate_reviewer");
+  const menu = await reviewer.page.locator("header nav a").allInnerTexts();
+  assert.deepEqual(
+    menu.map((text) => text.split(/\s/)[0]),
+    ["Review", "Invitations"],
+  );
+  await reviewer.page.getByLabel("Held by the rule").selectOption("Held");
+  await reviewer.page.getByLabel("Only").selectOption("unverified");
+  await reviewer.click("Filter");
+  await reviewer.inspect("reviewer");
+  assert.equal(await reviewer.page.locator("tbody tr").count(), 1);
+  await reviewer.click("bo@held.test", "link");
+  await reviewer.page.getByLabel("A ban ends").fill("2999-01-01T00:00");
+  await reviewer.click("Ban");
+  await reviewer.confirm();
+  await reviewer.shows("until 2999-01-01 00:00");
+  assert.equal(await reviewer.page.getByRole("button", { name: "Undo" }).count(), 0);
+
+  for (const path of [
+    "/review",
+    "/review?banned=1",
+    "/review?find=nobody",
+    `/user?id=${guest}`,
+    "/invitations",
+  ]) {
+    await reviewer.page.goto(path);
+    for (const link of await reviewer.page
+      .locator("a")
+      .evaluateAll((all) => all.map((a) => a.href)))
+      assert.equal((await reviewer.context.request.get(link)).status(), 200, link);
+  }
+  assert.equal((await reviewer.page.goto("/rules")).status(), 403);
+
+  const deleted = await value("select id from gate.users where email = 'one@shown.test'");
+  await value("select gate.delete_user($1)", deleted);
+  await reviewer.page.goto("/review?banned=1");
+  await reviewer.inspect("banned");
+  await reviewer.click(`Unban deleted user ${deleted}`);
+  await reviewer.confirm();
+  await reviewer.shows("The ban is lifted");
+  assert.equal(await value("select gate.sign_up('one@shown.test') ->> 'outcome'"), "allow");
+});
+
+await finish();
