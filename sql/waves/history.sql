@@ -10,7 +10,7 @@ comment on function gate_internal.lock_counted_keys is 'What the rules count by.
 create or replace function gate.import_history(rows jsonb, skip_invalid boolean default false) returns jsonb
 language plpgsql security definer set search_path = pg_catalog, pg_temp
 -- Each look-up goes by an index, however empty the tables were when they were last analysed.
-set jit = off set enable_seqscan = off as $$
+set jit = off set enable_seqscan = off set work_mem = '32MB' as $$
 declare
     counted_keys text[] := gate_internal.lock_counted_keys();
     kept_from timestamptz := now() - gate_internal.setting('log_retention')::interval;
@@ -26,9 +26,9 @@ begin
         where problem is null and not is_banned
             and not exists (select from only gate_internal.deleted_users where id = user_id offset 0)
         order by coalesce(user_id::text, concat_ws(' ', created_at, email, phone, ip)) collate "C", ordinality
-    ), unlogged as materialized (
-        select *, nextval('gate_internal.decision_log_id_seq') as decision_id from wanted
-        where created_at >= kept_from
+    ), numbered as materialized (
+        -- Only a row that the log lacks gets a number.
+        select *, case when created_at >= kept_from
             and not exists (select from only gate_internal.decision_log as log where log.user_id = wanted.user_id offset 0)
             and not case when email is not null then exists (
                 select from only gate_internal.decision_log as log
@@ -38,7 +38,10 @@ begin
                 select from only gate_internal.decision_log as log
                 where log.decided_at = wanted.created_at and log.email is null and (log.phone, log.ip) is not distinct from (wanted.phone, wanted.ip) offset 0)
             end
-        order by created_at
+        then nextval('gate_internal.decision_log_id_seq') end as decision_id
+        from wanted order by created_at
+    ), unlogged as not materialized (
+        select * from numbered where decision_id is not null
     ), logged as (
         insert into gate_internal.decision_log (
             id, decided_at, outcome, is_counted, user_id, contact, email, phone, ip, auth_method, oauth_provider, country_code,
@@ -57,7 +60,7 @@ begin
         insert into gate.users (id, email, email_verified, phone, is_anonymous, created_at, signup, verified_at)
         select user_id, own.email, own.email is not null and own.verified_at is not null, own.phone, own.signup ->> 'auth_method' = 'anonymous',
             own.created_at, own.signup || jsonb_build_object('decision_id', decision_id), nullif(own.verified_at, '-infinity')
-        from wanted as own left join unlogged using (user_id) where user_id is not null
+        from numbered as own where user_id is not null
         on conflict (id) do nothing
         returning id
     )
