@@ -38,37 +38,60 @@ async function post(port, requests) {
   return [(REQUESTS * 1000) / (performance.now() - start), quantile(latencies, 0.99)];
 }
 
+/** @type {(route: string, port: number, script: string, requests: () => Promise<string[]>) => Promise<void>} */
+async function measure(route, port, script, requests) {
+  const afresh = () =>
+    emptyLogs().then(() => database.query("truncate gate_internal.webhook_replies, gate.users"));
+  const rounds = [];
+  for (let round = 0; round < ROUNDS; round++) {
+    await afresh();
+    const direct = pgbench(
+      `\\set id :id + 1\n${script}\n`,
+      CLIENTS,
+      `-M extended -D id=-1 -t ${REQUESTS / CLIENTS}`,
+    );
+    await afresh();
+    const served = await post(port, await requests());
+    rounds.push({ direct, served, ratio: served[0] / direct[0] });
+  }
+  const { direct, served, ratio } = rounds.sort((a, b) => a.ratio - b.ratio)[ROUNDS >> 1];
+  const rates = [served, direct].map(([rate, p99]) => `${short(rate)}/s, ${short(p99)} ms`);
+  row(route, ...rates, short(ratio), "≥ 0.5", ratio >= 0.5 ? "met" : "**miss**");
+}
+
 export async function serve() {
   await load(100, 100_000, "on");
   await runFile("serve.sql");
   await value("select baseline.sign($1)", REQUESTS);
+  const key = await value("select gate.create_api_key('benchmark')");
   const { program: server, address } = await startProgram("serve", "--port", "0");
-  const port = Number(address.port);
-  const afresh = () =>
-    emptyLogs().then(() => database.query("truncate gate_internal.webhook_replies"));
-  const script = `\\set id :id + 1\nselect gate.hook_http(body, headers) from baseline.requests where id = :id * ${CLIENTS} + :client_id;\n`;
-  const rounds = [];
-  for (let round = 0; round < ROUNDS; round++) {
-    await afresh();
-    const direct = pgbench(script, CLIENTS, `-M extended -D id=-1 -t ${REQUESTS / CLIENTS}`);
-    await afresh();
-    const served = await post(
-      port,
-      await value("select array(select http from baseline.requests)"),
-    );
-    rounds.push({ direct, served, ratio: served[0] / direct[0] });
-  }
+  const [port, own] = [Number(address.port), `:id * ${CLIENTS} + :client_id`];
+  heading("route", "serve: rate, p99", "pgbench", "ratio", "target", "result");
+  await measure(
+    "/hook",
+    port,
+    `select gate.hook_http(body, headers) from baseline.requests where id = ${own};`,
+    () => value("select array(select http from baseline.requests)"),
+  );
+  const signUp = (/** @type {unknown} */ _, /** @type {number} */ id) => {
+    const body = JSON.stringify({ email: `person${id}@example.com`, ip: "192.0.2.1" });
+    return `POST /v1/sign_up HTTP/1.1\r\nhost: localhost\r\nauthorization: Bearer ${key}\r\ncontent-length: ${body.length}\r\n\r\n${body}`;
+  };
+  await measure(
+    "/v1/sign_up",
+    port,
+    `select gate.sign_up(email => 'person' || ${own} || '@example.com', ip => '192.0.2.1');`,
+    async () => Array.from({ length: REQUESTS }, signUp),
+  );
   const peak =
     Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${server.pid}/status`, "utf8"))?.[1]) / 1024;
-  server.kill();
-  const { direct, served, ratio } = rounds.sort((a, b) => a.ratio - b.ratio)[ROUNDS >> 1];
-  heading("serve: rate, p99", "pgbench", "ratio", "peak memory", "target", "result");
-  const rates = [served, direct].map(([rate, p99]) => `${short(rate)}/s, ${short(p99)} ms`);
   row(
-    ...rates,
-    short(ratio),
+    "serve's peak memory",
     `${short(peak)} MB`,
-    "≥ 0.5, under 50 MB",
-    ratio >= 0.5 && peak < 50 ? "met" : "**miss**",
+    "",
+    "",
+    "under 50 MB",
+    peak < 50 ? "met" : "**miss**",
   );
+  server.kill();
 }

@@ -25,6 +25,7 @@
 \ir events/tables.sql
 \ir waves/tables.sql
 \ir supabase/tables.sql
+\ir api/tables.sql
 \ir former/tables.sql
 \ir former/closing.sql
 \ir lists/announcing.sql
@@ -50,6 +51,8 @@
 \ir supabase/hooks.sql
 \ir supabase/webhooks.sql
 \ir supabase/attaching.sql
+\ir api/keys.sql
+\ir api/serving.sql
 \ir events/subscribing.sql
 \ir tuning/statistics.sql
 \ir tuning/health.sql

@@ -4,7 +4,6 @@ use std::error::Error;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
-use tokio_postgres::error::DbError;
 
 #[derive(Debug, Default, Deserialize, Serialize)]
 pub struct Failure {
@@ -13,6 +12,13 @@ pub struct Failure {
     pub message: String,
     pub detail: Option<String>,
     pub hint: Option<String>,
+}
+
+/// What the database says on the way.
+pub struct Notice {
+    /// In lower case.
+    pub severity: String,
+    pub report: Failure,
 }
 
 pub type Result<T> = std::result::Result<T, Failure>;
@@ -37,23 +43,6 @@ impl Failure {
             hint: self.hint.or(Some(hint.to_owned())),
             ..self
         }
-    }
-}
-
-impl From<&DbError> for Failure {
-    fn from(error: &DbError) -> Self {
-        Self {
-            code: Some(error.code().code().to_owned()),
-            message: error.message().to_owned(),
-            detail: error.detail().map(str::to_owned),
-            hint: error.hint().map(str::to_owned),
-        }
-    }
-}
-
-impl From<tokio_postgres::Error> for Failure {
-    fn from(error: tokio_postgres::Error) -> Self {
-        error.as_db_error().map_or_else(|| Self::of(&error), Self::from)
     }
 }
 

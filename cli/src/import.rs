@@ -6,12 +6,11 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
+use postgres_types::Type;
 use serde::Deserialize;
-use tokio_postgres::error::DbError;
-use tokio_postgres::types::Type;
 
-use crate::database::{Answer, Database, Role};
-use crate::failure::{Failure, Result};
+use crate::database::{Answer, Client, Database, Role};
+use crate::failure::{Failure, Notice, Result};
 
 pub const MAX_FILE_BYTES: usize = 256 << 20;
 
@@ -49,7 +48,7 @@ struct Report {
 
 pub struct Imported {
     pub summary: String,
-    pub notices: Vec<DbError>,
+    pub notices: Vec<Notice>,
 }
 
 fn imported(answer: Answer) -> Result<Imported> {
@@ -86,7 +85,8 @@ pub async fn into_list(
         })
     };
     let sql = "select gate.try_list_import($1, $2, $3, $4, $5)";
-    let answer = database.transaction_if(sql, parameters, |value| refusal(value).is_none()).await?;
+    let import = async |client: &Client| client.value(sql, parameters).await;
+    let answer = database.attempt(import, |value| refusal(value).is_none()).await?;
     refusal(&answer.value).map_or_else(|| imported(answer), Err)
 }
 
@@ -162,7 +162,7 @@ async fn report(bytes: usize, import: impl Future<Output = Result<Imported>>) ->
     let imported = imported
         .map_err(|failure| Failure { hint: failure.hint.clone().map(in_flags), ..failure })?;
     for notice in &imported.notices {
-        eprintln!("{}: {}", notice.severity().to_lowercase(), Failure::from(notice));
+        eprintln!("{}: {}", notice.severity, notice.report);
     }
     println!("{}", imported.summary);
     Ok(())

@@ -5,15 +5,17 @@
 mod console;
 mod database;
 mod deliver;
+mod doctor;
 mod failure;
 mod history;
 mod http;
 mod import;
+mod init;
+mod secret;
 mod serve;
 mod waves;
 
 use std::path::PathBuf;
-use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
@@ -22,13 +24,10 @@ use failure::Result;
 const CONNECTING: &str = "\
 Connecting:
   By DATABASE_URL, such as postgres://user:password@host/database?sslmode=verify-full,
-  or else as psql does: by PGHOST, PGPORT, PGUSER, PGPASSWORD, PGDATABASE and ~/.pgpass.
+  and for what that leaves out, by the PG* variables, ~/.pgpass and service files. It uses
+  libpq, so each means what it means to psql. Across a network, use sslmode=verify-full.";
 
-  sslmode (PGSSLMODE) is disable, allow, prefer, require, verify-ca or verify-full. The last two
-  trust sslrootcert (PGSSLROOTCERT), or else ~/.postgresql/root.crt, or else the system's roots.
-  sslcert and sslkey (PGSSLCERT, PGSSLKEY) give a client certificate.";
-
-/// The hook server, importer and web console of the PostgreSQL extension signup_gate.
+/// The server, importer and web console of the PostgreSQL extension signup_gate.
 #[derive(Parser)]
 #[command(name = "signup-gate", version, after_long_help = CONNECTING)]
 struct Arguments {
@@ -38,13 +37,29 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Serve Supabase Auth's HTTP hooks, as a member of gate_auth
+    /// Make the database, the extension, a login for serve and its secrets, as a superuser
+    ///
+    /// It prints serve's environment file to standard output, and the next steps, with the SQL for
+    /// hosted Supabase, to standard error. Run again, it changes nothing.
+    #[command(after_long_help = CONNECTING)]
+    Init(init::Options),
+    /// Check the set-up, as a member of gate_admin
+    ///
+    /// It says what to do about each finding, and exits 1 if any can let people in or keep them out.
+    #[command(after_long_help = CONNECTING)]
+    Doctor,
+    /// Serve Supabase Auth's HTTP hooks and the JSON API, as a member of gate_auth
     ///
     /// It holds no state, so any number can run behind a load balancer. Put a proxy that adds TLS in
     /// front of it. On SIGTERM it finishes its requests and stops. Each minute it calls gate.watch().
     ///
     ///   POST /hook                    a hook, signed with a secret of gate.set_webhook_secrets()
+    ///   POST /v1/FUNCTION             a function of gate_auth, with a key of gate.create_api_key()
+    ///   GET  /v1/review_queue         with the same key, in pages
+    ///   GET  /v1/openapi.json         with the same key
     ///   GET  /.well-known/jwks.json   the public keys; ?include_restricted=true, ?include_anonymous=true
+    ///   GET  /.well-known/openid-configuration
+    ///   GET  /readyz                  503 if no sign-up could pass; give this to your load balancer
     ///   GET  /healthz                 200 if the database answers and can write, and else 503
     ///   GET  /metrics                 for Prometheus
     #[command(verbatim_doc_comment, after_long_help = CONNECTING)]
@@ -134,6 +149,8 @@ enum Command {
 
 async fn run(command: Command) -> Result<()> {
     match command {
+        Command::Init(options) => init::run(options).await,
+        Command::Doctor => doctor::run().await,
         Command::Serve { host, port, pool_size } => serve::run(&host, port, pool_size.into()).await,
         Command::Import { list, file, options } => import::list(&list, &file, &options).await,
         Command::ImportCountries { files } => {
@@ -151,12 +168,11 @@ async fn run(command: Command) -> Result<()> {
 
 // One thread keeps up with a database, and is the cheapest for each request.
 #[tokio::main(flavor = "current_thread")]
-async fn main() -> ExitCode {
-    match run(Arguments::parse().command).await {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(failure) => {
-            eprintln!("error: {failure}");
-            ExitCode::FAILURE
-        }
+async fn main() {
+    let result = run(Arguments::parse().command).await;
+    if let Err(failure) = &result {
+        eprintln!("error: {failure}");
     }
+    // Returning would wait for any thread that libpq still blocks.
+    std::process::exit(result.is_err().into())
 }

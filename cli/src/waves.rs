@@ -1,6 +1,6 @@
 //! `signup-gate waves`.
 
-use tokio_postgres::types::Type;
+use postgres_types::Type;
 
 use crate::database::{Database, Role};
 use crate::failure::Result;
@@ -17,8 +17,8 @@ const REPORT: &str = r#"
 pub async fn run(since: &str) -> Result<()> {
     let answer =
         Database::open(Role::Admin, 1).await?.transaction(REPORT, &[(&since, Type::TEXT)]).await?;
-    let warnings = answer.notices.iter().filter(|notice| notice.severity() == "WARNING");
-    warnings.for_each(|warning| eprintln!("warning: {}", warning.message()));
+    let warnings = answer.notices.iter().filter(|notice| notice.severity == "warning");
+    warnings.for_each(|warning| eprintln!("warning: {}", warning.report.message));
     println!("{}", answer.value.as_str().unwrap_or_default());
     Ok(())
 }

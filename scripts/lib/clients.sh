@@ -18,6 +18,7 @@ need_clients() {
     need "PyJWT with cryptography" "python3-jwt python3-cryptography" /usr/bin/python3 -c 'import jwt, cryptography'
     need PgBouncer pgbouncer env PATH="$PATH:/usr/sbin" pgbouncer --version
     need "the openssl program" openssl has openssl
+    need curl curl has curl
     need Chromium "chromium fonts-dejavu-core" has "${CHROMIUM:-chromium}"
     need_tor_files
 }
@@ -30,6 +31,9 @@ set_up_clients() {
     tarball=$(cd integrations/better-auth && npm pack --silent --pack-destination ../../target)
     rm -rf "$plugin" && mkdir "$plugin"
     tar -xzf "target/$tarball" -C "$plugin" --strip-components 1
+
+    python_environment fuzzer schemathesis==4.32.5
+    export SCHEMATHESIS=${PYTHON%/*}/schemathesis
 
     # pip builds a wheel of a folder, and installs that.
     python_environment django -r tests/clients/django_allauth/requirements.txt ./integrations/django-allauth

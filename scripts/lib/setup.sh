@@ -89,6 +89,7 @@ set_up_build() {
     need "a C compiler" build-essential has cc
     need pkg-config pkg-config has pkg-config
     need "OpenSSL's headers" libssl-dev pkg-config --exists openssl
+    need "libpq's headers" libpq-dev pkg-config --exists libpq
     need libclang libclang-dev has_libclang
     need "a PostgreSQL $major server" "postgresql-$major" has_server
     need "PostgreSQL $major's server headers" "postgresql-server-dev-$major" has_server_headers

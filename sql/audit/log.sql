@@ -2,7 +2,7 @@ create or replace view gate.audit_log as
 select at, actor, action, object, before, after, login, coalesce(change, id) as change from only gate_internal.audit_trail order by id;
 comment on view gate.audit_log is 'Changes to rules, lists, settings, restrictions and keys, oldest first.';
 comment on column gate.audit_log.at is 'When the change was made.';
-comment on column gate.audit_log.actor is 'The role that made it.';
+comment on column gate.audit_log.actor is 'The role that made it, or "api key" and the key''s name.';
 comment on column gate.audit_log.action is 'What was done.';
 comment on column gate.audit_log.object is 'What it was done to.';
 comment on column gate.audit_log.before is 'The state before; null if new or erased.';

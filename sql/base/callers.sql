@@ -1,7 +1,11 @@
+create or replace function gate_internal.api_key_in_use() returns text
+stable language c as 'MODULE_PATHNAME', 'api_key_in_use_wrapper';
+comment on function gate_internal.api_key_in_use is 'The name of the key that this transaction has shown, if any.';
+
 create or replace function gate_internal.actor() returns text
 language sql stable
-return coalesce(nullif(current_setting('role'), 'none'), session_user);
-comment on function gate_internal.actor is 'The calling role, as it was before any definer function.';
+return coalesce('api key ' || gate_internal.api_key_in_use(), nullif(current_setting('role'), 'none'), session_user);
+comment on function gate_internal.actor is 'The API key in use, or else the calling role, as it was before any definer function.';
 
 create or replace function gate_internal.is_restoring() returns boolean
 stable language c as 'MODULE_PATHNAME', 'is_restoring_wrapper';

@@ -42,7 +42,11 @@ grant execute on function gate.take_events, gate.finish_events to gate_auth;
 grant execute on function gate.subscribe, gate.unsubscribe, gate.review_matching, gate.undo, gate.recent_changes to gate_admin;
 grant select on gate.subscriptions to gate_admin;
 grant execute on function gate.import_history, gate.find_waves, gate.top_values to gate_admin;
-grant execute on function gate.watch to gate_admin, gate_auth;
+grant execute on function gate.watch, gate.readiness to gate_admin, gate_auth;
+grant execute on function gate.open_request, gate.close_request, gate.openid_configuration to gate_auth;
+grant execute on function gate.hook_evaluate_change, gate.release_user_id, gate.user_ids to gate_auth;
+grant execute on function gate.create_api_key, gate.revoke_api_key to gate_admin;
+grant select on gate.api_keys to gate_admin;
 
 grant select on gate.review_queue, gate.users, gate.bans, gate.invites, gate.invite_uses to gate_reviewer;
 grant execute on function

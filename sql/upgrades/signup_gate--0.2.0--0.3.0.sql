@@ -53,6 +53,7 @@ create index audit_trail_by_object on gate_internal.audit_trail (object text_pat
 \ir ../lists/network_tables.sql
 \ir ../events/tables.sql
 \ir ../waves/tables.sql
+\ir ../api/tables.sql
 \ir ../tokens/first_keys.sql
 \ir ../users/hold_tables.sql
 \ir ../users/indexes.sql
@@ -81,6 +82,8 @@ create index audit_trail_by_object on gate_internal.audit_trail (object text_pat
 \ir ../supabase/hooks.sql
 \ir ../supabase/webhooks.sql
 \ir ../supabase/attaching.sql
+\ir ../api/keys.sql
+\ir ../api/serving.sql
 \ir ../events/subscribing.sql
 \ir ../tuning/statistics.sql
 \ir ../tuning/health.sql
@@ -103,10 +106,14 @@ grant execute on function gate.redeem_invite, gate.unban_user, gate.import_ip_ne
 grant select on gate.invite_uses to gate_admin;
 grant execute on function gate.find_users to gate_admin, gate_auth;
 grant execute on function gate.take_events, gate.finish_events to gate_auth;
-grant execute on function gate.subscribe, gate.unsubscribe, gate.review_matching, gate.undo to gate_admin;
+grant execute on function gate.subscribe, gate.unsubscribe, gate.review_matching, gate.undo, gate.recent_changes to gate_admin;
 grant select on gate.subscriptions to gate_admin;
 grant execute on function gate.import_history, gate.find_waves, gate.top_values to gate_admin;
-grant execute on function gate.watch to gate_admin, gate_auth;
+grant execute on function gate.watch, gate.readiness to gate_admin, gate_auth;
+grant execute on function gate.open_request, gate.close_request, gate.openid_configuration to gate_auth;
+grant execute on function gate.hook_evaluate_change, gate.release_user_id, gate.user_ids to gate_auth;
+grant execute on function gate.create_api_key, gate.revoke_api_key to gate_admin;
+grant select on gate.api_keys to gate_admin;
 grant select on gate.review_queue, gate.users, gate.bans, gate.invites, gate.invite_uses to gate_reviewer;
 grant execute on function
     gate.get_user, gate.is_held, gate.find_users, gate.approve_user, gate.restrict_user, gate.ban_user, gate.unban, gate.unban_user,

@@ -106,7 +106,7 @@ impl<'a> Event<'a> {
             request_id: metadata.uuid("uuid")?,
             user_id: user.uuid("id")?,
             identities: own.into_iter().chain(identities(object.get("identities"))).collect(),
-            is_email_free: false,
+            is_email_free: metadata.flag("is_email_free")?,
             attempt: attempt.normalise()?,
         })
     }

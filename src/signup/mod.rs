@@ -16,3 +16,6 @@ pub use attempt::{Attempt, AuthMethod, INVITE_CODE, Known, RawAttempt, Source};
 pub use count_key::CountKey;
 pub use event::{Event, auth_method_of, identities, is_external, subject};
 pub use record::{Record, by_provider};
+
+/// When the bundled list of throwaway domains was last refreshed.
+pub const THROWAWAY_LIST_DATE: &str = include_str!("throwaway/date.txt");

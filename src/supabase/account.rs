@@ -55,6 +55,8 @@ pub struct Account<'a> {
     /// When a token was asked for, which says nothing of a ban that was reported later.
     pub told_at: Option<Time>,
     pub identities: Option<Json<'a>>,
+    /// For a server whose users have several.
+    pub verified_emails: Option<Json<'a>>,
     /// By an admin of Supabase's.
     pub is_invited: bool,
     pub is_deleted: bool,
@@ -92,6 +94,7 @@ impl<'a> Account<'a> {
             banned_until: Some(time(c"banned_until")),
             told_at: None,
             identities: fields.json(c"identities").flatten(),
+            verified_emails: fields.json(c"verified_emails").flatten(),
             is_invited: time(c"invited_at").is_some(),
             is_deleted: time(c"deleted_at").is_some(),
         }
@@ -138,15 +141,22 @@ impl<'a> Account<'a> {
         }
     }
 
-    /// Its identities, and a new phone, which Supabase Auth sets only once it is confirmed.
+    pub fn linked(&self) -> impl Iterator<Item = Contact> + use<> {
+        signup::identities(self.identities).into_iter().map(Contact::Identity)
+    }
+
+    fn further_emails(&self) -> Vec<Contact> {
+        const MOST: usize = 100;
+        let Some(Json::Array(emails)) = self.verified_emails else { return Vec::new() };
+        let read = |email: Json<'_>| Contacts::as_given(email.as_str(), None, true).email;
+        emails.iter().take(MOST).filter_map(read).map(Contact::Email).collect()
+    }
+
+    /// A new phone is one, as Supabase Auth sets it only once it is confirmed.
     pub(super) fn proofs(&self, user: &User) -> Vec<Contact> {
         let phone =
             self.contacts_of(user).phone.filter(|new| Some(new) != user.contacts.phone.as_ref());
-        signup::identities(self.identities)
-            .into_iter()
-            .map(Contact::Identity)
-            .chain(phone.map(Contact::Phone))
-            .collect()
+        self.linked().chain(self.further_emails()).chain(phone.map(Contact::Phone)).collect()
     }
 
     pub fn adoption(&self, user: &User) -> Change {

@@ -1,7 +1,9 @@
 //! The difference between a stored user and their account, as a change for the rules to judge.
 
+use uuid::Uuid;
+
 use super::Account;
-use crate::json::{Document, Member, Part};
+use crate::json::{Document, Json, Member, Object, Part};
 use crate::problem::Result;
 use crate::signup::{self, by_provider};
 use crate::time::Time;
@@ -12,10 +14,36 @@ use crate::user::{Change, Contact, Contacts, Occasion, User};
 pub enum Witness<'a> {
     /// In an UPDATE, which can still be refused. This is the row before it.
     Trigger(&'a Account<'a>),
-    /// After the fact. This is the address of the client that asked, if one did.
-    Hook(Option<&'a str>),
+    /// After the fact.
+    Hook(Client<'a>),
     /// By a hosted database, which sent it at that time.
     Report(Time),
+}
+
+impl Witness<'_> {
+    /// One that a hook's metadata has.
+    pub fn id_of(self, key: &str) -> Option<Uuid> {
+        let Self::Hook(client) = self else { return None };
+        client.metadata.text(key)?.parse().ok()
+    }
+}
+
+/// Whoever asked for the change, if anyone did.
+#[derive(Clone, Copy, Default)]
+pub struct Client<'a> {
+    pub ip: Option<&'a str>,
+    /// The event's, with what else the server knows of them.
+    pub metadata: Object<'a>,
+}
+
+impl<'a> Client<'a> {
+    /// In place of what was known of a guest when they first came.
+    fn facts(self) -> Vec<Member<'a>> {
+        let address = self.ip.map(|ip| [("ip", ip.into()), ("country_code", Part::NULL)]);
+        let given = |(key, _): &Member<'_>| ["country_code", "risk_scores"].contains(key);
+        let further = self.metadata.members().filter(given);
+        address.into_iter().flatten().chain(further).collect()
+    }
 }
 
 pub struct Circumstances<'a> {
@@ -42,6 +70,7 @@ impl Account<'_> {
         self.email == Some(email.as_deref().unwrap_or_default())
             && self.phone == Some(digits)
             && self.identities.is_none()
+            && self.verified_emails.is_none()
             && !self.is_invited
             && self.is_anonymous == Some(user.is_anonymous)
             && self.is_email_confirmed.is_none_or(|is_confirmed| is_confirmed == *email_verified)
@@ -76,6 +105,10 @@ impl Account<'_> {
 }
 
 impl Difference<'_> {
+    fn client(&self) -> Client<'_> {
+        if let Witness::Hook(client) = self.around.witness { client } else { Client::default() }
+    }
+
     fn has_new_email(&self) -> bool {
         let email = &self.wanted.contacts.email;
         email.is_some() && *email != self.user.contacts.email
@@ -90,7 +123,9 @@ impl Difference<'_> {
     fn attempt<'m>(&'m self, changes: impl IntoIterator<Item = Member<'m>>) -> Result<Document> {
         // As it is spelt, so that what is not one address is refused.
         let email = self.account.email.map(|email| ("email", email.into()));
-        self.wanted.attempt_with(email.into_iter().chain(changes))
+        let signals = self.client().metadata.get("signals").and_then(Json::as_object);
+        let signals = signals.map(|signals| self.user.signals_under(signals));
+        self.wanted.attempt_with(email.into_iter().chain(signals).chain(changes))
     }
 
     /// The same for a new way to sign in, which comes with the account's present metadata.
@@ -152,12 +187,8 @@ impl Difference<'_> {
             // The email comes in a later UPDATE; until then the user stays anonymous here.
             return Ok(Change::unjudged(self.wanted.clone()));
         }
-        let address = match self.around.witness {
-            Witness::Hook(Some(ip)) => vec![("ip", ip.into()), ("country_code", Part::NULL)],
-            _ => Vec::new(),
-        };
         let occasion = if is_converted { Occasion::Conversion } else { Occasion::Addition };
-        let mut change = self.judged(occasion, self.attempt_by(&provider, address)?);
+        let mut change = self.judged(occasion, self.attempt_by(&provider, self.client().facts())?);
         change.wanted.is_anonymous = !is_converted;
         Ok(change)
     }
@@ -215,7 +246,7 @@ mod tests {
     use serde_json::json;
 
     use super::*;
-    use crate::json::{Json, encode};
+    use crate::json::encode;
 
     proptest! {
         #![proptest_config(crate::testing::seeded(2000))]
@@ -233,7 +264,7 @@ mod tests {
             let events = [stored, std::array::from_fn(|part| stored[part] ^ is_changed[part])].map(event);
             let [first, later] = events.each_ref().map(|bytes| Account::read(uuid::Uuid::nil(), Json::from_jsonb(bytes).as_object().unwrap()));
             let user = first.arrival(true, Time(0)).unwrap().user;
-            let around = Circumstances { witness: Witness::Hook(None), newest_identity: &|| None, rechecks_changes: true, transaction: Time(0) };
+            let around = Circumstances { witness: Witness::Hook(Client::default()), newest_identity: &|| None, rechecks_changes: true, transaction: Time(0) };
             let change = later.change_to(&user, &around).unwrap();
             prop_assert!(!later.repeats(&user) || change.question.is_none() && !change.differs_from(&user));
         }

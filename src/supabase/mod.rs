@@ -5,5 +5,5 @@ mod happening;
 mod token;
 
 pub use account::{Account, Fields};
-pub use happening::{Circumstances, Witness};
+pub use happening::{Circumstances, Client, Witness};
 pub use token::{TokenRequest, refusal};

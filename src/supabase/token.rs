@@ -47,6 +47,7 @@ impl<'a> TokenRequest<'a> {
                 banned_until,
                 told_at,
                 identities: None,
+                verified_emails: None,
                 is_invited: false,
                 ..account
             },

@@ -178,6 +178,18 @@ impl User {
         self.signup.0.with(contacts.into_iter().chain(changes))
     }
 
+    /// Those of their sign-up, with newer ones laid over them.
+    pub fn signals_under<'a>(&'a self, newer: Object<'a>) -> Member<'a> {
+        let first = self.signup.0.object().nested("signals");
+        ("signals", Part::object(first.members().chain(newer.members())))
+    }
+
+    /// For a server that makes a new user of a guest. The waiting list has judged them anew.
+    pub fn succeeding(self, guest: &Self) -> Self {
+        let inherited = guest.restriction.clone().filter(|_| !guest.waits_by_default());
+        Self { restriction: inherited.or(self.restriction), ..self }
+    }
+
     /// An email or phone that `arguments` leave out stays as it was.
     pub fn convert(&self, arguments: &Document, email_verified: bool) -> Result<Change> {
         if !self.is_anonymous {
@@ -217,10 +229,7 @@ impl User {
         let wanted = if is_new { Self { contacts, ..self.clone() } } else { self.clone() };
         let occasion =
             if is_new && is_rechecked { Occasion::EmailChange } else { Occasion::Unchecked };
-        let signals = Part::object(
-            self.signup.0.object().nested("signals").members().chain(signals.members()),
-        );
-        let attempt = self.attempt_with([("email", email.into()), ("signals", signals)])?;
+        let attempt = self.attempt_with([("email", email.into()), self.signals_under(signals)])?;
         Ok(Change::judged(wanted, occasion, attempt).beside(self.attempt_with([])?))
     }
 

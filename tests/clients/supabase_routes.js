@@ -1,5 +1,6 @@
-// Sets up each of the two routes as docs/supabase.md says, with the SQL on that page.
+// Sets up each of the two routes as docs/supabase.md says.
 import assert from "node:assert/strict";
+import { spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import pg from "pg";
 import { httpHook, startSupabase } from "./supabase_server.js";
@@ -11,7 +12,26 @@ export const documented = (part) =>
     .split(/```\w+\n/)
     .map((rest) => rest.split("```")[0])
     .findLast((block) => block.includes(part));
-export const reportingSql = () => documented("net.http_post");
+
+/** What `signup-gate init` prints: its environment, and the SQL for a database that is like a hosted one. */
+export function init() {
+  const words = ["init", "--database", "postgres", "--url", "https://gate.example.com"];
+  const { status, stdout, stderr } = spawnSync(process.env.SIGNUP_GATE_PROGRAM, words, {
+    encoding: "utf8",
+  });
+  assert.equal(status, 0, stderr);
+  const environment = Object.fromEntries(
+    stdout
+      .trim()
+      .split("\n")
+      .map((line) => line.split(/=(.*)/, 2)),
+  );
+  return {
+    environment,
+    secret: environment.SIGNUP_GATE_HOOK_SECRET.replace("v1,", ""),
+    projectSql: read("tests/cluster/hosted_supabase.sql") + stderr.split(/^-{8} .*$/m)[1],
+  };
+}
 
 await database.query(`
   create role supabase_auth_admin login noinherit;
@@ -38,22 +58,19 @@ export async function selfHosted(more = {}) {
 }
 
 export async function hosted(more = {}) {
-  const secret = newSecret();
-  await value("select gate.set_webhook_secrets($1)", `v1,${secret}`);
+  const { environment, secret, projectSql } = init();
+  await value("create role authenticator");
   await value("create database hosted");
   const project = new pg.Client({ database: "hosted" });
   await project.connect();
-  await project.query(`${AUTH_SCHEMA}; ${read("tests/cluster/hosted_supabase.sql")}`);
+  await project.query(AUTH_SCHEMA);
 
-  const endpoint = `${(await startHookServer()).url}/hook`;
+  const endpoint = `${(await startHookServer(environment)).url}/hook`;
   const hooks = ["BEFORE_USER_CREATED", "AFTER_USER_CREATED", "CUSTOM_ACCESS_TOKEN"].map((name) =>
     httpHook(name, endpoint, `v1,${newSecret()}|v1,${secret}`),
   );
   const server = await startSupabase("hosted", Object.assign({}, ...hooks, more));
-  await project.query("insert into vault.decrypted_secrets values ('signup_gate', $1)", [
-    `v1,${secret}`,
-  ]);
-  await project.query(reportingSql());
+  await project.query(projectSql);
 
   async function deliverReports(areLost = false) {
     const { rows } = await project.query("delete from net.queue returning body::text, headers");

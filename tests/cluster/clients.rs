@@ -62,6 +62,11 @@ fn the_http_hook_through_serve() {
 }
 
 #[test]
+fn the_json_api() {
+    passes_up_to("no reply outside the schema", &mut node("api.js"), &Cluster::new());
+}
+
+#[test]
 fn serve_holds_up_under_stress() {
     let cluster = Cluster::new();
     let (_pooler, mut script) = (pgbouncer(&cluster), node("serve_under_stress.js"));
@@ -87,11 +92,25 @@ fn real_better_auth() {
 }
 
 #[test]
-fn real_django_allauth() {
+fn real_better_auth_with_its_other_doors() {
+    passes_up_to("fails at start", &mut node("better_auth_doors.js"), &Cluster::new());
+}
+
+fn django_passes(module: &str) {
     let (cluster, mut python) =
         (Cluster::new(), Command::new(std::env::var("DJANGO_PYTHON").unwrap()));
     python.current_dir(project("tests/clients/django_allauth")).envs(cluster.environment());
-    output(python.args(["-B", "-m", "unittest", "test_site"]));
+    output(python.args(["-B", "-m", "unittest", module]));
+}
+
+#[test]
+fn real_django_allauth() {
+    django_passes("test_site");
+}
+
+#[test]
+fn real_django_allauth_with_its_other_doors() {
+    django_passes("test_doors");
 }
 
 fn drive_the_real_supabase_auth_server(route: &str) {

@@ -64,7 +64,10 @@ fn each_recipe_does_what_it_says_and_passes_lint() {
         assert!(recipe.contains("\n-- => "), "{title} checks nothing");
         cluster.psql("drop extension signup_gate cascade; create extension signup_gate");
         run_blocks(&cluster, title, &[vec!["set role gate_admin;\n"], sql_blocks(recipe)].concat());
-        assert_eq!(cluster.psql("select * from gate.lint()"), "", "{title}");
+        // The bundled list ages with the calendar.
+        let findings =
+            "select * from gate.lint() where problem !~ '^the list of throwaway domains'";
+        assert_eq!(cluster.psql(findings), "", "{title}");
     }
 }
 

@@ -5,7 +5,11 @@ create function net.http_post(url text, body jsonb, params jsonb default '{}', h
 returns void language sql as 'insert into net.queue values (body, headers)';
 
 create schema vault;
-create table vault.decrypted_secrets (name text, decrypted_secret text);
+create table vault.decrypted_secrets (name text unique, decrypted_secret text, id uuid default gen_random_uuid());
+create function vault.create_secret(new_secret text, new_name text) returns uuid
+language sql as 'insert into vault.decrypted_secrets values (new_name, new_secret) returning id';
+create function vault.update_secret(secret_id uuid, new_secret text) returns void
+language sql as 'update vault.decrypted_secrets set decrypted_secret = new_secret where id = secret_id';
 
 create schema extensions;
 create function extensions.padded(key bytea, pad integer) returns bytea

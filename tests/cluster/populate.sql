@@ -21,3 +21,4 @@ update gate_internal.holds set expires_at = now() where id = (select max(id) fro
 select gate.purge();
 select gate.watch();
 insert into gate_internal.waves (members, last_at, condition) values ('{1}', now(), 'false');
+select gate.open_request(key, 'once', ''), gate.close_request(key, 'once', '', '1') from gate.create_api_key('backend') as key;

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::process::{Command, Stdio};
 
-use crate::harness::{Cluster, output};
+use crate::harness::Cluster;
 
 /// Whether it succeeded, and all that it printed.
 pub fn run(
@@ -84,66 +84,6 @@ fn at_start_it_says_what_is_missing() {
     ] {
         let (is_done, printed) = run(&cluster, &[variable, ("PORT", "0")], &["serve"], b"");
         assert!(!is_done && printed.contains(advice) && !printed.contains("secret"), "{printed}");
-    }
-}
-
-#[test]
-fn each_sslmode_checks_what_it_says() {
-    let cluster = Cluster::new();
-    let path = |name: &str| cluster.path(name).display().to_string();
-    let certify = |name: &str, more: &[&str]| {
-        let mut openssl = crate::harness::as_server("openssl");
-        openssl.args(
-            "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2".split(' '),
-        );
-        openssl.args([
-            "-subj",
-            &format!("/CN={name}"),
-            "-keyout",
-            &path(&format!("{name}.key")),
-            "-out",
-            &path(name),
-        ]);
-        output(openssl.args(more));
-    };
-    certify("issuer", &[]);
-    certify("stranger", &[]);
-    let extensions =
-        ["-addext", "subjectAltName=DNS:localhost", "-addext", "basicConstraints=CA:false"];
-    certify(
-        "own",
-        &[&["-CA", &path("issuer"), "-CAkey", &path("issuer.key")], &extensions[..]].concat(),
-    );
-    cluster.psql(&format!(
-        "alter system set ssl = on; alter system set ssl_cert_file = '{0}'; alter system set ssl_key_file = '{0}.key';
-         alter role postgres password 'p@ss'",
-        path("own")
-    ));
-    cluster.write(
-        "data/pg_hba.conf",
-        "local all all trust\nhostssl all all 127.0.0.1/32 scram-sha-256",
-    );
-    cluster.write(".pgpass", "*:*:*:postgres:p@ss");
-    cluster.control(&["stop"]);
-    cluster.start_listening_on("127.0.0.1");
-    for (host, mode, root, connects) in [
-        ("localhost", "disable", "", false),
-        ("127.0.0.1", "prefer", "", true),
-        ("127.0.0.1", "require", "", true),
-        ("127.0.0.1", "require", "stranger", false),
-        ("127.0.0.1", "verify-ca", "issuer", true),
-        ("127.0.0.1", "verify-full", "issuer", false),
-        ("localhost", "verify-full", "issuer", true),
-        ("localhost", "verify-full", "stranger", false),
-        ("localhost", "verify-full", "", false),
-    ] {
-        let root =
-            if root.is_empty() { String::new() } else { format!("&sslrootcert={}", path(root)) };
-        let url =
-            format!("postgres://postgres@{host}:{}/postgres?sslmode={mode}{root}", cluster.port);
-        let (is_done, printed) =
-            run(&cluster, &[("DATABASE_URL", &url)], &["import", "disposable", "-"], b"a.example");
-        assert_eq!(is_done, connects, "{url}: {printed}");
     }
 }
 

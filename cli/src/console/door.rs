@@ -8,7 +8,7 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Redirect, Response};
 use subtle::ConstantTimeEq;
 
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 
 const PROTECTIONS: [(&str, &str); 7] = [
     (
@@ -31,10 +31,7 @@ pub struct Door {
 
 impl Door {
     pub fn new(port: u16) -> Result<Self> {
-        let mut secret = [0; 32];
-        getrandom::fill(&mut secret)
-            .map_err(|error| Failure::new(format!("no random numbers: {error}"), "Try again."))?;
-        Ok(Self { token: secret.iter().map(|byte| format!("{byte:02x}")).collect(), port })
+        Ok(Self { token: crate::secret::hex()?, port })
     }
 
     /// Browsers keep cookies by host alone, so two consoles need two names.

@@ -17,10 +17,9 @@ use axum::{Json, Router, middleware};
 use minijinja::Environment;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tokio_postgres::error::DbError;
 
 use crate::database::{Answer, Database, Role};
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Notice, Result};
 use crate::{http, import};
 use door::Door;
 use script::{Fields, Script};
@@ -139,12 +138,9 @@ async fn export(State(console): Shared, Query(query): Query<Parameters>) -> Resu
     Ok((headers, spreadsheet::csv(answer.value.get("rows").unwrap_or_default())?).into_response())
 }
 
-fn warnings(notices: &[DbError]) -> Vec<Failure> {
-    let mut warnings: Vec<Failure> = notices
-        .iter()
-        .filter(|notice| notice.code().code().starts_with("01"))
-        .map(Failure::from)
-        .collect();
+fn warnings(notices: Vec<Notice>) -> Vec<Failure> {
+    let warnings = notices.into_iter().filter(|notice| notice.severity == "warning");
+    let mut warnings: Vec<Failure> = warnings.map(|notice| notice.report).collect();
     // Each statement that reads a condition warns of it.
     let mut seen = std::collections::BTreeSet::new();
     warnings.retain(|warning| seen.insert(warning.message.clone()));
@@ -158,7 +154,7 @@ async fn part(
     Json(fields): Json<Fields>,
 ) -> Result<Json<Value>> {
     let Answer { value, notices } = console.ask("part", &name, fields.clone()).await?;
-    let context = json!({"data": value, "query": fields, "warnings": warnings(&notices)});
+    let context = json!({"data": value, "query": fields, "warnings": warnings(notices)});
     Ok(Json(json!({"html": console.render(&name, context)?.0})))
 }
 
@@ -181,7 +177,7 @@ async fn action(
         Value::Object(mut result)
             if ["message", "ask", "error"].iter().any(|key| result.contains_key(*key)) =>
         {
-            result.insert("warnings".into(), json!(warnings(&notices)));
+            result.insert("warnings".into(), json!(warnings(notices)));
             Ok(Json(result.into()))
         }
         _ => Err(Failure::new(
@@ -212,7 +208,7 @@ async fn upload(
     content: Bytes,
 ) -> Result<Json<Value>> {
     let imported = import::into_list(&console.database, &target.list, &content, &options).await?;
-    let told: Vec<Failure> = imported.notices.iter().map(Failure::from).collect();
+    let told: Vec<Failure> = imported.notices.into_iter().map(|notice| notice.report).collect();
     Ok(Json(json!({"message": format!("Imported: {}.", imported.summary), "warnings": told})))
 }
 

@@ -5,11 +5,11 @@
 //! Its keys join the result, and the fields of the statements after it. One that gives `error`, or
 //! a question in `ask`, ends the script and takes back what it did.
 
+use postgres_types::Type;
 use serde_json::{Map, Value};
-use tokio_postgres::types::Type;
 
 use super::content::SCRIPTS;
-use crate::database::{Answer, Database, value_of};
+use crate::database::{Answer, Client, Database};
 use crate::failure::{Failure, Result};
 
 const KINDS: [&str; 6] = ["page", "part", "action", "question", "export", "piece"];
@@ -47,11 +47,11 @@ impl Script {
     /// A field that is left empty is absent.
     pub async fn run(&self, database: &Database, mut fields: Fields) -> Result<Answer> {
         fields.retain(|_, value| value != "");
-        let work = async |client: &_| {
+        let work = async |client: &Client| {
             let mut result = Fields::new();
             for sql in self.0.split(";\n").filter(|sql| !sql.trim().is_empty()) {
                 let given = Value::Object(fields.clone());
-                let value = value_of(client, sql, &[(&given, Type::JSONB)]).await?;
+                let value = client.value(sql, &[(&given, Type::JSONB)]).await?;
                 if is_stop(&value) {
                     return Ok(value);
                 }

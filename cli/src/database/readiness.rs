@@ -1,6 +1,6 @@
 //! The check at start: whatever is missing is named, with its remedy.
 
-use tokio_postgres::types::Type;
+use postgres_types::Type;
 
 use super::Database;
 use crate::failure::{Failure, Result};
@@ -20,13 +20,13 @@ const CHECK: &str = "
 
 pub async fn check(database: &Database, role: Role) -> Result<()> {
     let (group, function) = match role {
-        Role::Auth => ("gate_auth", "watch"),
-        Role::Admin => ("gate_admin", "find_waves"),
+        Role::Auth => ("gate_auth", "open_request"),
+        Role::Admin => ("gate_admin", "create_api_key"),
         Role::Reviewer => ("gate_reviewer", "unban_user"),
     };
     let row = database.row(CHECK, &[(&function, Type::TEXT)]).await?;
     let (user, name): (&str, &str) = (row.try_get(0)?, row.try_get(1)?);
-    match (row.try_get::<_, Option<&str>>(2)?, row.try_get::<_, Option<bool>>(3)?) {
+    match (row.try_get::<Option<&str>>(2)?, row.try_get::<Option<bool>>(3)?) {
         (_, Some(true)) => Ok(()),
         (None, _) => Err(Failure::new(
             format!("the database {name} does not have the extension signup_gate"),

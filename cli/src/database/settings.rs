@@ -1,176 +1,140 @@
-//! Where and how to connect: `DATABASE_URL`, and for what that leaves out, what psql would use.
+//! Where and how to connect. libpq reads `DATABASE_URL` and the environment, as it does for psql.
+//! What is here only refuses the settings that libpq would pass over in silence, and adds defaults.
 
-use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
-use std::time::Duration;
-
-use percent_encoding::percent_decode_str;
-use tokio_postgres::Config;
-use tokio_postgres::config::Host;
-
+use super::libpq::{self, Connection, Options};
 use crate::failure::{Failure, Result};
 
-/// The parameters that `Config` does not know, or knows only in part.
-const TLS_PARAMETERS: [&str; 4] = ["sslmode", "sslrootcert", "sslcert", "sslkey"];
-const SOCKET_FOLDERS: [&str; 2] = ["/var/run/postgresql", "/tmp"];
-const DEFAULT_PORT: u16 = 5432;
-
-pub struct Settings {
-    pub config: Config,
-    pub tls: BTreeMap<String, String>,
-}
+/// These bear on security, and an older libpq ignores them.
+const NEWER_VARIABLES: [(&str, &str); 4] = [
+    ("PGREQUIREAUTH", "require_auth"),
+    ("PGSSLCERTMODE", "sslcertmode"),
+    ("PGSSLNEGOTIATION", "sslnegotiation"),
+    ("PGMINPROTOCOLVERSION", "min_protocol_version"),
+];
+const FILES: [&str; 4] = ["sslrootcert", "sslcrl", "sslcrldir", "sslcert"];
+const DEFAULTS: [(&str, &str); 2] = [("connect_timeout", "10"), ("keepalives_idle", "30")];
 
 fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().filter(|value| !value.is_empty())
 }
 
-pub fn in_home(name: &str) -> Option<PathBuf> {
-    std::env::home_dir().map(|home| home.join(name)).filter(|path| path.is_file())
+fn is_in_home(name: &str) -> bool {
+    std::env::home_dir().is_some_and(|home| home.join(".postgresql").join(name).exists())
 }
 
-impl Settings {
-    pub fn from_environment() -> Result<Self> {
-        let (rest, mut tls) = split_off_tls(&variable("DATABASE_URL").unwrap_or_default());
-        // The parser's message could quote the password.
-        let mut config: Config = rest.parse().map_err(|_| {
-            Failure::new(
-                "DATABASE_URL is malformed, or has a parameter that is not supported",
-                "Write postgres://user:password@host:5432/database, with any @, / or ? in the password percent-encoded, \
-                 and with only libpq's usual parameters, such as sslmode.",
-            )
-        })?;
-        for name in TLS_PARAMETERS {
-            if let Some(value) = variable(&format!("PG{}", name.to_uppercase())) {
-                tls.entry(name.to_owned()).or_insert(value);
-            }
-        }
-        fill_in(&mut config)?;
-        Ok(Self { config, tls })
+pub fn value<'a>(options: &'a Options, keyword: &str) -> &'a str {
+    options.get(keyword).and_then(Option::as_deref).unwrap_or_default()
+}
+
+/// A password with a bare `/` or `@` ends up in the port or the host, which messages quote.
+fn is_sound(given: &Options) -> bool {
+    value(given, "port").chars().all(|own| own.is_ascii_digit() || own == ',' || own == ' ')
+        && value(given, "host")
+            .split(',')
+            .all(|host| host.starts_with(['/', '@']) || !host.contains('@'))
+}
+
+/// Completed by the environment and a service file.
+fn effective(given: &Options) -> Result<Options> {
+    // libpq gathers all its settings first, and refuses this one before it opens a socket.
+    let mut doomed = given.clone();
+    doomed.insert("target_session_attrs".into(), Some("-".into()));
+    let attempt = Connection::attempt(&doomed)?;
+    let options = attempt.options();
+    match attempt.failure() {
+        Some(failure) if value(&options, "target_session_attrs") != "-" => Err(failure
+            .while_doing(
+                "read the connection's settings",
+                "Check PGSERVICE and the service file.",
+            )),
+        _ => Ok(options),
     }
 }
 
-fn split_off_tls(given: &str) -> (String, BTreeMap<String, String>) {
-    let is_url = given.contains("://");
-    let (start, parameters, separator) = match given.split_once('?') {
-        Some((start, query)) if is_url => (format!("{start}?"), query, "&"),
-        _ if is_url => return (given.to_owned(), BTreeMap::new()),
-        _ => (String::new(), given, " "),
-    };
-    let (mut kept, mut tls) = (Vec::new(), BTreeMap::new());
-    for parameter in parameters.split(separator) {
-        match parameter.split_once('=') {
-            Some((name, value)) if TLS_PARAMETERS.contains(&name) => {
-                tls.insert(
-                    name.to_owned(),
-                    percent_decode_str(value.trim_matches('\'')).decode_utf8_lossy().into_owned(),
-                );
-            }
-            _ => kept.push(parameter),
-        }
-    }
-    (start + &kept.join(separator), tls)
-}
-
-fn fill_in(config: &mut Config) -> Result<()> {
-    if variable("PGSERVICE").is_some() && config.get_hosts().is_empty() {
-        return Err(Failure::new(
-            "PGSERVICE is not supported",
-            "Set DATABASE_URL, or unset PGSERVICE.",
-        ));
-    }
-    if let Some(ports) = variable("PGPORT").filter(|_| config.get_ports().is_empty()) {
-        for port in ports.split(',') {
-            config.port(port.parse().map_err(|_| {
-                Failure::new("PGPORT is not a port", "Set it to a number, such as 5432.")
-            })?);
-        }
-    }
-    let port = config.get_ports().first().copied().unwrap_or(DEFAULT_PORT);
-    if config.get_hosts().is_empty() && config.get_hostaddrs().is_empty() {
-        let has_socket =
-            |folder: &&str| Path::new(folder).join(format!(".s.PGSQL.{port}")).exists();
-        let local = SOCKET_FOLDERS.into_iter().find(has_socket).unwrap_or("localhost");
-        for host in
-            variable("PGHOST").or(variable("PGHOSTADDR")).as_deref().unwrap_or(local).split(',')
-        {
-            config.host(host);
-        }
-    }
-    type Setter = fn(&mut Config, String) -> &mut Config;
-    let others: [(bool, &str, Setter); 5] = [
-        (config.get_user().is_some(), "PGUSER", Config::user),
-        (config.get_password().is_some(), "PGPASSWORD", Config::password),
-        (config.get_dbname().is_some(), "PGDATABASE", Config::dbname),
-        (config.get_options().is_some(), "PGOPTIONS", Config::options),
-        (config.get_application_name().is_some(), "PGAPPNAME", Config::application_name),
-    ];
-    for (is_given, name, set) in others {
-        variable(name).filter(|_| !is_given).map(|value| set(config, value));
-    }
-    if config.get_application_name().is_none() {
-        config.application_name("signup-gate");
-    }
-    if let Some(password) =
-        config.get_password().is_none().then(|| stored_password(config, port)).flatten()
-    {
-        config.password(password);
-    }
-    config.keepalives_idle(Duration::from_secs(30));
-    Ok(())
-}
-
-fn stored_password(config: &Config, port: u16) -> Option<String> {
-    let file = variable("PGPASSFILE").map(PathBuf::from).or_else(|| in_home(".pgpass"))?;
-    let user = config.get_user().map(str::to_owned).or(variable("USER"))?;
-    let host = match config.get_hosts().first()? {
-        Host::Tcp(name) => name,
-        Host::Unix(_) => "localhost",
-    };
-    password_in(
-        &std::fs::read_to_string(file).ok()?,
-        [host, &port.to_string(), config.get_dbname().unwrap_or(&user), &user],
-    )
-}
-
-/// Each line is `host:port:database:user:password`, where `*` is anything and `\` escapes.
-fn password_in(file: &str, wanted: [&str; 4]) -> Option<String> {
-    file.lines().find_map(|line| {
-        let (mut fields, mut characters) = (vec![String::new()], line.chars());
-        while let Some(character) = characters.next() {
-            match character {
-                ':' if fields.len() < 5 => fields.push(String::new()),
-                '\\' => fields.last_mut()?.extend(characters.next()),
-                _ => fields.last_mut()?.push(character),
-            }
-        }
-        let matches =
-            fields.iter().zip(wanted).all(|(field, wanted)| field == "*" || field == wanted);
-        fields.into_iter().nth(4).filter(|_| matches)
+fn system_roots() -> Result<String> {
+    let file = openssl_probe::probe().cert_file.map(|file| file.display().to_string());
+    file.ok_or_else(|| {
+        Failure::new(
+            "this system has no file of trusted certificates",
+            "Name the issuer's certificate in sslrootcert.",
+        )
     })
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn tls_parameters_are_taken_out_of_either_form() {
-        for (given, rest) in [
-            (
-                "postgres://h/db?sslmode=verify-full&port=1&sslrootcert=%2Fca",
-                "postgres://h/db?port=1",
-            ),
-            ("host=h sslmode=verify-full sslrootcert='/ca' port=1", "host=h port=1"),
-        ] {
-            let tls = [("sslmode", "verify-full"), ("sslrootcert", "/ca")]
-                .map(|(a, b)| (a.to_owned(), b.to_owned()));
-            assert_eq!(split_off_tls(given), (rest.to_owned(), tls.into()));
+/// What to give libpq, and all that it will then use.
+pub fn from_environment(application: &str) -> Result<(Options, Options)> {
+    let url = std::env::var_os("DATABASE_URL").unwrap_or_default();
+    let mut given = url.to_str().and_then(libpq::parse).filter(is_sound).ok_or_else(|| {
+        Failure::new(
+            "DATABASE_URL is malformed, or has a parameter that this libpq does not know",
+            "Write postgres://user:password@host:5432/database, with any @, / or % in the password percent-encoded.",
+        )
+    })?;
+    let whole = effective(&given)?;
+    for (name, keyword) in NEWER_VARIABLES {
+        if variable(name).is_some() && !whole.contains_key(keyword) {
+            return Err(Failure::new(
+                format!("this libpq cannot honour {name}"),
+                "Install a newer libpq, or unset it.",
+            ));
         }
     }
-
-    #[test]
-    fn the_first_matching_line_gives_the_password() {
-        let file = "other:*:*:*:no\n*:5432:db:ada:a\\:b\\\\c\n*:*:*:*:later";
-        assert_eq!(password_in(file, ["h", "5432", "db", "ada"]).unwrap(), "a:b\\c");
+    let setting = |keyword| value(&whole, keyword);
+    for (keyword, file) in FILES.map(|keyword| (keyword, setting(keyword))) {
+        if let Err(error) = std::fs::File::open(file)
+            && !file.is_empty()
+            && (keyword, file) != ("sslrootcert", "system")
+        {
+            return Err(Failure::of(&error).while_doing(
+                &format!("read {keyword} {file}"),
+                "Mend that setting, or remove it.",
+            ));
+        }
     }
+    let is_list =
+        |text: Vec<u8>| String::from_utf8_lossy(&text).contains("-----BEGIN X509 CRL-----");
+    if std::fs::read(setting("sslcrl")).is_ok_and(|text| !is_list(text)) {
+        return Err(Failure::new(
+            "sslcrl is not a list of revoked certificates",
+            "It must be in PEM form.",
+        ));
+    }
+    let mut set =
+        |keyword: &str, value: &str| drop(given.insert(keyword.into(), Some(value.into())));
+    let has_roots = !setting("sslrootcert").is_empty() || is_in_home("root.crt");
+    match (setting("sslrootcert"), setting("sslmode")) {
+        ("system", "prefer" | "verify-full") | ("", "verify-full")
+            if !has_roots || setting("sslrootcert") == "system" =>
+        {
+            set("sslrootcert", &system_roots()?);
+            set("sslmode", "verify-full");
+        }
+        ("system", _) => {
+            return Err(Failure::new(
+                "sslrootcert=system proves nothing unless the host's name is checked",
+                "Use sslmode=verify-full.",
+            ));
+        }
+        _ if !has_roots && ["sslcrl", "sslcrldir"].iter().any(|own| !setting(own).is_empty()) => {
+            return Err(Failure::new(
+                "a list of revoked certificates counts only if the server's is checked",
+                "Set sslrootcert too.",
+            ));
+        }
+        _ => {}
+    }
+    if !setting("sslcert").is_empty()
+        && setting("sslkey").is_empty()
+        && !is_in_home("postgresql.key")
+    {
+        set("sslkey", setting("sslcert"));
+    }
+    for (keyword, default) in
+        DEFAULTS.into_iter().filter(|(keyword, _)| setting(keyword).is_empty())
+    {
+        set(keyword, default);
+    }
+    set("fallback_application_name", application);
+    set("client_encoding", "UTF8");
+    Ok((given, whole))
 }

@@ -5,12 +5,11 @@ mod file;
 
 use std::path::Path;
 
+use postgres_types::Type;
 use serde::Deserialize;
 use serde_json::Value;
-use tokio_postgres::Client;
-use tokio_postgres::types::Type;
 
-use crate::database::{Database, Role};
+use crate::database::{Client, Database, Role};
 use crate::failure::{Failure, Result};
 use crate::import;
 
@@ -45,7 +44,7 @@ impl Import {
     async fn send(&mut self, client: &Client) -> Result<()> {
         let rows = format!("[{}]", std::mem::take(&mut self.batch).trim_end_matches(','));
         let sql = "select gate.import_history($1::jsonb, skip_invalid => true)";
-        let reply: Value = client.query_typed_one(sql, &[(&rows, Type::TEXT)]).await?.try_get(0)?;
+        let reply = client.value(sql, &[(&rows, Type::TEXT)]).await?;
         let Reply { added, invalid } =
             serde_json::from_value(reply).map_err(|error| Failure::of(&error))?;
         let lines = std::mem::take(&mut self.lines);
@@ -95,14 +94,14 @@ pub async fn run(path: &Path, skips_invalid: bool) -> Result<()> {
         }
         import.send(client).await?;
         match skips_invalid || import.faults.is_empty() {
-            true => Ok(()),
+            true => Ok(Value::Null),
             false => Err(Failure::new(
                 import.list_faults().replace('\n', "\n       "),
                 "Nothing was imported. Mend those rows, or leave them out with --skip-invalid.",
             )),
         }
     };
-    let result = database.in_transaction(work).await;
+    let result = database.attempt(work, |_| true).await;
     bar.finish_and_clear();
     result?;
     if !import.faults.is_empty() {

@@ -41,7 +41,7 @@ pub fn hook_of(body: &str) -> &'static str {
 
 impl Metrics {
     pub fn new() -> Result<Self> {
-        let requests = Opts::new("signup_gate_requests_total", "Requests to /hook.");
+        let requests = Opts::new("signup_gate_requests_total", "Requests to /hook and /v1.");
         let latency =
             HistogramOpts::new("signup_gate_request_duration_seconds", "How long they took.");
         let pool = Opts::new(
@@ -62,7 +62,7 @@ impl Metrics {
 
     pub fn count(&self, hook: &str, reply: &Reply, took: Duration) {
         let result = match reply.status {
-            200 if reply.body.starts_with("{\"error\"") => "rejected",
+            200 if reply.body.starts_with("{\"error\": {") => "rejected",
             200 => "ok",
             401 => "unauthentic",
             503 => "unavailable",

@@ -11,13 +11,16 @@ use crate::pg::life_cycle::{reviewing, signing_up};
 use crate::pg::report::OrRaise;
 use crate::pg::store::{events, housekeeping, replies, settings};
 use crate::pg::sys::backend;
-use crate::policy::explain;
+use crate::policy::{Ruling, explain};
 use crate::problem::Result;
 use crate::signup::{AuthMethod, Event};
 use crate::token::webhook;
 
 fn evaluate(event: Result<Event<'_>>) -> Document {
-    let ruling = signing_up::hook(event);
+    hook_reply(&signing_up::hook(event))
+}
+
+pub(super) fn hook_reply(ruling: &Ruling) -> Document {
     ruling
         .error()
         .map_or_else(Document::default, |error| Document::new([("error", error)]).or_raise())
@@ -36,7 +39,8 @@ fn evaluate_once(fingerprint: &[u8], event: &[u8]) -> Vec<u8> {
         event.as_object().is_some_and(|event| event.nested("metadata").text("name").is_some());
     let answer = || {
         evaluate(Event::from_hook(event).map(|event| Event {
-            is_email_free: is_supabases && event.attempt.auth_method != AuthMethod::Sso,
+            is_email_free: event.is_email_free
+                || is_supabases && event.attempt.auth_method != AuthMethod::Sso,
             ..event
         }))
     };

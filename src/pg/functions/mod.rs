@@ -3,6 +3,7 @@
 //! An argument or result that is declared `jsonb` there may be bytes here: `json::Json` reads them
 //! in place, which saves printing and parsing the document.
 
+mod api;
 mod backtest;
 mod deciding;
 mod history;

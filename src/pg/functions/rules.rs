@@ -102,7 +102,8 @@ fn lint() -> TableIterator<
         )
     });
     let names = lint::names_in_use(&rules, &lists);
-    let of_traffic = spi::rows("select * from gate_internal.health($1)", values![&*names], |row| {
+    let sql = "select * from gate_internal.health($1, $2::date)";
+    let of_traffic = spi::rows(sql, values![&*names, crate::signup::THROWAWAY_LIST_DATE], |row| {
         (
             row.optional(c"rule_name"),
             row.get(c"severity"),

@@ -4,13 +4,16 @@ use std::convert::Infallible;
 
 use pgrx::prelude::*;
 
+use super::deciding::hook_reply;
 use super::{json, with_standing};
 use crate::json::EMPTY_OBJECT;
+use crate::pg::life_cycle::signing_up;
 use crate::pg::report::OrRaise;
 use crate::pg::store::{auth_tables, replies};
 use crate::pg::supabase::{adopting, following};
 use crate::pg::sys::{role, trigger_rows};
-use crate::supabase::{Account, TokenRequest, Witness, refusal};
+use crate::signup::Event;
+use crate::supabase::{Account, Client, TokenRequest, Witness, refusal};
 use crate::time::Time;
 
 /// It is no definer, as changing roles costs more than the look that most updates need.
@@ -48,29 +51,52 @@ fn adopt_supabase_users() -> bool {
 #[pg_extern(sql = false)]
 fn hook_custom_access_token(event: Option<&[u8]>) -> Vec<u8> {
     let reply = TokenRequest::read(json(event)).and_then(|request| {
-        let user = following::seen(&request.account, Witness::Hook(request.ip));
+        let user = following::seen(
+            &request.account,
+            Witness::Hook(Client { ip: request.ip, ..Client::default() }),
+        );
         let user = user.ok_or("Invalid token request: the user is deleted.")?;
         Ok(with_standing(&user, |standing| request.reply(&standing)))
     });
     reply.unwrap_or_else(refusal).or_raise().into_jsonb()
 }
 
-fn follow_event(event: Option<&[u8]>, is_report: bool) -> Vec<u8> {
+/// Answers an event about a user who has an id.
+fn with_account(
+    event: Option<&[u8]>,
+    answer: impl FnOnce(Account<'_>, Client<'_>) -> Vec<u8>,
+) -> Vec<u8> {
     let event = json(event).as_object().unwrap_or_default();
     let (user, metadata) = (event.nested("user"), event.nested("metadata"));
     let Some(id) = user.text("id").and_then(|id| id.parse().ok()) else {
         return refusal("Invalid event: user.id is not a UUID.").or_raise().into_jsonb();
     };
-    let sent_at = metadata.text("time").and_then(Time::parse).filter(|_| is_report);
-    let account = Account::read(id, user);
-    let witness = sent_at.map_or(Witness::Hook(metadata.text("ip_address")), Witness::Report);
-    let follow = || drop(following::seen(&account, witness));
-    if is_report {
-        replies::unless_reported_deleted(id, account.is_deleted, follow);
-    } else {
-        follow();
+    answer(Account::read(id, user), Client { ip: metadata.text("ip_address"), metadata })
+}
+
+fn follow_event(event: Option<&[u8]>, is_report: bool) -> Vec<u8> {
+    with_account(event, |account, client| {
+        let sent_at = client.metadata.text("time").and_then(Time::parse).filter(|_| is_report);
+        let witness = sent_at.map_or(Witness::Hook(client), Witness::Report);
+        let follow = || drop(following::seen(&account, witness));
+        if is_report {
+            replies::unless_reported_deleted(account.id, account.is_deleted, follow);
+        } else {
+            follow();
+        }
+        witness.id_of("guest_id").inspect(|guest| following::succeed(*guest, account.id));
+        EMPTY_OBJECT.to_vec()
+    })
+}
+
+#[pg_extern(sql = false)]
+fn hook_evaluate_change(event: Option<&[u8]>) -> Vec<u8> {
+    if json(event).as_object().is_none_or(|event| event.nested("user").text("id").is_none()) {
+        return hook_reply(&signing_up::foresee(Event::from_hook(json(event)))).into_jsonb();
     }
-    EMPTY_OBJECT.to_vec()
+    with_account(event, |account, client| {
+        hook_reply(&following::foresee(&account, client)).into_jsonb()
+    })
 }
 
 #[pg_extern(sql = false)]

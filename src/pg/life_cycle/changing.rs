@@ -12,7 +12,7 @@ use crate::pg::sys::backend;
 use crate::policy::{Decision, Outcome, Ruling};
 use crate::problem::Result;
 use crate::user::invitation::Pass;
-use crate::user::{Change, Contact, Question, User, Verdict};
+use crate::user::{Change, Contact, Occasion, Question, User, Verdict};
 
 pub struct Changed {
     pub before: User,
@@ -79,6 +79,19 @@ fn judge(
         excuses_rejection,
     };
     (verdict, Some(judgement))
+}
+
+/// What the rules would say to a change that is yet to be made. Only a rejection is logged.
+pub fn foresee(user: &User, change: Change) -> Ruling {
+    let Some(mut question) = change.question else { return Ruling::plain(Outcome::Allow) };
+    if question.occasion != Occasion::Unchecked {
+        question.occasion = Occasion::Request;
+    }
+    let person = Person { user: Some(user), invitation: None, displaces: None };
+    let (judgement, _) = judge::settled(|| asking::ask(&question, user, person));
+    judgement.record(asking::event(&question.attempt, user), true);
+    judgement.tidy_up();
+    judgement.ruling
 }
 
 fn store(before: &User, after: &User, covered: Vec<Contact>, action: Option<&str>) {

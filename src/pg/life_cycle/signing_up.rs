@@ -61,6 +61,15 @@ pub fn hook(event: Result<Event<'_>>) -> Ruling {
     judgement.ruling
 }
 
+/// What the hook would say. Nothing is counted or reserved, and only a rejection is logged.
+pub fn foresee(event: Result<Event<'_>>) -> Ruling {
+    let judgement =
+        judge::settled(|| judge::decide(&event, Occasion::Request, Person::default(), &[]));
+    judgement.record(event, false);
+    judgement.tidy_up();
+    judgement.ruling
+}
+
 /// A restriction is always held, and so is an invitation. So is an allowed attempt that makes its
 /// aliases duplicates, has identities for its user, or must come before an earlier hold.
 fn plan_hold(event: &Event<'_>, judgement: &Judgement) -> Option<(Hold, Vec<Hold>)> {

@@ -17,6 +17,7 @@ const SECONDS_AFTER_FAILURE: i64 = 60;
 /// A look that reads more pages has met dead rows that an old snapshot keeps from vacuum.
 const PAGES_OF_A_CHEAP_LOOK: i64 = 2 * ROWS_PER_STEP;
 const LONGEST_PAUSE_SECONDS: i64 = 3600;
+pub const API_REPLY_SECONDS: i64 = 86_400;
 
 /// Runs work that a sign-up can do without. If another transaction is in the way for that long, it
 /// is left out; if it fails, it is undone with a warning, and the result is false.
@@ -65,6 +66,7 @@ thread_local! {
     static LOG_PROGRESS: Cell<Progress> = const { Cell::new(START) };
     static HOLD_PROGRESS: Cell<Progress> = const { Cell::new(START) };
     static REPLY_PROGRESS: Cell<Progress> = const { Cell::new(START) };
+    static API_PROGRESS: Cell<Progress> = const { Cell::new(START) };
 }
 
 pub struct Sweep {
@@ -109,18 +111,37 @@ pub const HOLDS: Sweep = Sweep {
           select count(*) from old",
     progress: &HOLD_PROGRESS,
 };
+
+macro_rules! deleting_replies {
+    ($table:literal) => {
+        concat!(
+            "with old as (delete from only gate_internal.",
+            $table,
+            " where fingerprint = any (array(
+                 select fingerprint from only gate_internal.",
+            $table,
+            " where received_at >= $1 and received_at < $2
+                 order by received_at limit $3 for update skip locked)) returning 1)
+             select count(*) from old"
+        )
+    };
+}
+
 pub const REPLIES: Sweep = Sweep {
     purpose: "delete old webhook replies",
     tables: [Table::REPLIES; 2],
     index: c"webhook_replies_by_age",
     time: c"received_at",
-    sql: "with old as (
-              delete from only gate_internal.webhook_replies where fingerprint = any (array(
-                  select fingerprint from only gate_internal.webhook_replies where received_at >= $1 and received_at < $2
-                  order by received_at limit $3 for update skip locked))
-              returning 1)
-          select count(*) from old",
+    sql: deleting_replies!("webhook_replies"),
     progress: &REPLY_PROGRESS,
+};
+pub const API_REPLIES: Sweep = Sweep {
+    purpose: "delete old API replies",
+    tables: [Table::API_REPLIES; 2],
+    index: c"api_replies_by_age",
+    time: c"received_at",
+    sql: deleting_replies!("api_replies"),
+    progress: &API_PROGRESS,
 };
 
 impl Sweep {
@@ -175,6 +196,7 @@ impl Sweep {
 pub fn purge(now: Time, retention_seconds: i64) -> i64 {
     let cutoff = now.plus(-retention_seconds);
     HOLDS.delete(Time::EARLIEST, now, i64::MAX);
+    API_REPLIES.delete(Time::EARLIEST, now.plus(-API_REPLY_SECONDS), i64::MAX);
     let decisions = spi::execute(
         "delete from only gate_internal.decision_log where decided_at < $1",
         values![cutoff],

@@ -1,5 +1,6 @@
 //! The extension's tables, as the Rust side reads and writes them.
 
+pub mod api;
 pub mod attempts;
 pub mod audit;
 pub mod auth_tables;

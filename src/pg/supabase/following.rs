@@ -4,11 +4,12 @@ use uuid::Uuid;
 
 use crate::pg::life_cycle::{changing, erasing, registering};
 use crate::pg::report::{OrRaise, damaged, raise};
-use crate::pg::store::{auth_tables, replies, settings, users};
+use crate::pg::store::{auth_tables, bans, replies, settings, users};
 use crate::pg::sys::{backend, errors, role};
-use crate::policy::Ruling;
+use crate::policy::{Decision, Outcome, Ruling};
 use crate::problem::{Problem, Result};
-use crate::supabase::{Account, Circumstances, Witness};
+use crate::supabase::{Account, Circumstances, Client, Witness};
+use crate::user::admission::Arrival;
 use crate::user::{Change, User};
 
 fn change_to(user: &User, account: &Account<'_>, witness: Witness<'_>) -> Result<Change> {
@@ -27,8 +28,9 @@ fn needs_change(user: &User, change: Result<Change>) -> bool {
     change.question.is_some() || change.differs_from(user) && backend::can_write()
 }
 
-fn register(account: &Account<'_>, is_fresh: bool) {
-    registering::register(&account.arrival(is_fresh, backend::now()).or_raise());
+fn register(account: &Account<'_>, is_fresh: bool, request_id: Option<Uuid>) {
+    let arrival = account.arrival(is_fresh, backend::now()).or_raise();
+    registering::register(&Arrival { request_id, ..arrival });
 }
 
 /// As an error of class PT, which Supabase Auth may pass on with its status.
@@ -46,14 +48,16 @@ pub fn row_changed(before: Option<&Account<'_>>, after: Option<&Account<'_>>) {
         // The dump has the user's own row, perhaps with a restriction. If not, their first token or
         // update registers them.
         (None, Some(_)) if role::is_restoring() => {}
-        (None, Some(account)) => register(account, true),
+        (None, Some(account)) => register(account, true, None),
         (Some(before), Some(account)) => {
             let plan = |user: &User| change_to(user, account, Witness::Trigger(before));
             match users::find(account.id) {
                 Some(user) if !needs_change(&user, plan(&user)) => return,
                 Some(_) => {}
                 // As they were, so that this very change is judged.
-                None => register(if before.id == account.id { before } else { account }, false),
+                None => {
+                    register(if before.id == account.id { before } else { account }, false, None)
+                }
             }
             if let Some(refused) = changing::change(account.id, plan).filter(|c| c.after.is_none())
             {
@@ -115,11 +119,34 @@ pub fn seen(told: &Account<'_>, witness: Witness<'_>) -> Option<User> {
         return None;
     } else if known.is_none() {
         // Unconfirmed at first, in case another provider has taken the account over since the hook.
-        register(&Account { is_email_confirmed: None, ..account }, false);
+        register(
+            &Account { is_email_confirmed: None, ..account },
+            false,
+            witness.id_of("request_id"),
+        );
     }
     let plan = |user: &User| plan_for(user, &latest().unwrap_or(*told));
     match users::find(told.id) {
         Some(user) if needs_change(&user, plan(&user)) => changing::change(told.id, plan)?.after,
         unchanged => unchanged,
     }
+}
+
+/// For a server that has made a new user of a guest, who thereby sheds no restriction.
+pub fn succeed(guest: Uuid, id: Uuid) {
+    if let Some(guest) = users::find(guest).filter(|guest| guest.restriction.is_some()) {
+        changing::change(id, |user| Ok(Change::unjudged(user.clone().succeeding(&guest))));
+    }
+}
+
+/// What the rules say to an account as its server means to store it.
+pub fn foresee(planned: &Account<'_>, client: Client<'_>) -> Ruling {
+    let known = users::find(planned.id);
+    let is_new = |own: &_| known.as_ref().is_none_or(|user| !user.has_proven(own));
+    if bans::end_of(|| planned.linked().filter(is_new)).is_some() {
+        return Decision::ban().ruling();
+    }
+    known.map_or(Ruling::plain(Outcome::Allow), |user| {
+        changing::foresee(&user, change_to(&user, planned, Witness::Hook(client)).or_raise())
+    })
 }

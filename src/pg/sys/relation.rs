@@ -30,6 +30,7 @@ impl Table {
     pub const LISTS: Self = Self::internal(c"lists");
     pub const LOG: Self = Self::internal(c"decision_log");
     pub const NETWORKS: Self = Self::internal(c"ip_networks");
+    pub const API_REPLIES: Self = Self::internal(c"api_replies");
     pub const REPLIES: Self = Self::internal(c"webhook_replies");
     pub const SETTING_VALUES: Self = Self::internal(c"setting_values");
     pub const SUBSCRIBERS: Self = Self::internal(c"subscribers");

@@ -13,7 +13,7 @@ function stories() {
   return texts.map((text) => text.trim().split("\n"));
 }
 
-class Lacking extends Error {}
+export class Lacking extends Error {}
 
 class Play {
   people = new Map();

@@ -1,8 +1,8 @@
 // Supabase Auth as the statements and events that it makes, on either route.
 import { randomUUID } from "node:crypto";
 import { Webhook } from "standardwebhooks";
-import { read, reportingSql } from "../supabase_routes.js";
-import { database, newSecret, value } from "../support.js";
+import { init, read } from "../supabase_routes.js";
+import { database, value } from "../support.js";
 import { connectAs } from "./stage.js";
 
 const SCHEMA = read("pg_test/minimal_supabase.sql").replace(
@@ -28,12 +28,10 @@ export async function selfHosted() {
 
 /** With `reportsFirst`, a change's reports arrive before its token. */
 export async function hosted(reportsFirst) {
-  const secret = newSecret();
-  await value("select gate.set_webhook_secrets($1)", `v1,${secret}`);
+  const { secret, projectSql } = init();
   await value("create database hosted");
   const project = await connectAs("postgres", { database: "hosted" });
-  await project.client.query(SCHEMA + read("tests/cluster/hosted_supabase.sql") + reportingSql());
-  await project("insert into vault.decrypted_secrets values ('signup_gate', $1)", `v1,${secret}`);
+  await project.client.query(SCHEMA + projectSql);
   const [sql, gate] = [
     await connectAs("supabase_auth_admin", { database: "hosted" }),
     await connectAs("gate_auth"),

@@ -4,14 +4,23 @@ import { connectAs } from "./stage.js";
 
 const metadataOf = (code) => (code ? { invite_code: code } : {});
 
-/** It has `gate.sign_up` make its users. An outside provider's go through the hook, which can name an identity. */
-export async function direct() {
+/** Calls a function of `gate_auth` by its name, with named arguments. */
+export async function bySql() {
   const sql = await connectAs("gate_auth");
+  return (name, given) => {
+    const named = Object.entries(given).filter(([, value]) => value !== undefined);
+    const list = named.map(([key], index) => `${key} => $${index + 1}`);
+    return sql(`select gate.${name}(${list})`, ...named.map(([, value]) => value));
+  };
+}
+
+/** It has `gate.sign_up` make its users. An outside provider's go through the hook, which can name an identity. */
+export function direct(call) {
   const taken = (error) => (error.code === "23505" ? { outcome: "taken" } : Promise.reject(error));
   const failureOf = ({ outcome }) => ({ reject: "refused", taken: "taken" })[outcome];
 
-  async function signUp(person, call, ...values) {
-    const reply = await sql(`select gate.sign_up(${call})`, ...values).catch(taken);
+  async function signUp(person, attempt) {
+    const reply = await call("sign_up", attempt).catch(taken);
     person.id = reply.user_id ?? undefined;
     return failureOf(reply);
   }
@@ -19,23 +28,14 @@ export async function direct() {
   /** Returns the request's id, unless it is refused. */
   async function ask(user, method) {
     const uuid = randomUUID();
-    const reply = await sql("select gate.hook_evaluate_signup($1)", {
-      metadata: { uuid, auth_method: method },
-      user,
-    });
-    return reply.error ? undefined : uuid;
+    const event = { metadata: { uuid, auth_method: method }, user };
+    return (await call("hook_evaluate_signup", { event })).error ? undefined : uuid;
   }
 
-  async function register(person, { email, isGuest = false, isVerified = false }, request) {
+  async function register(person, { email, isGuest = false, isVerified = false }, request_id) {
     person.id ??= randomUUID();
-    await sql(
-      "select gate.register_user($1, $2, null, $3, $4, $5)",
-      person.id,
-      email,
-      isGuest,
-      isVerified,
-      request,
-    );
+    const user = { id: person.id, email, is_anonymous: isGuest, email_verified: isVerified };
+    await call("register_user", { ...user, request_id });
   }
 
   async function byProvider(person, provider, { subject, email, isUnverified }) {
@@ -52,37 +52,34 @@ export async function direct() {
 
   async function change(person, { email, code }) {
     const reply = await (person.isGuest
-      ? sql(
-          "select gate.convert_user($1, $2, user_metadata => $3)",
-          person.id,
-          email,
-          metadataOf(code),
-        )
-      : sql("select gate.change_email($1, $2)", person.id, email)
+      ? call("convert_user", { id: person.id, email, user_metadata: metadataOf(code) })
+      : call("change_email", { id: person.id, email })
     ).catch(taken);
     if (!failureOf(reply)) Object.assign(person, { email, isGuest: false });
     return failureOf(reply);
   }
 
   const accounts = new Set();
-  const verify = async (person) =>
-    void (await sql("select gate.verify_email($1, $2)", person.id, person.email));
-  const erase = (person) => sql("select gate.delete_user($1)", person.id);
+  const verify = async ({ id, email }) => void (await call("verify_email", { id, email }));
+  const erase = ({ id }) => call("delete_user", { id });
   const driver = {
     takesUnprovenEmails: true,
     reset: () => accounts.clear(),
-    claims: (person) =>
-      sql("select gate.verify_token(gate.issue_token($1), include_anonymous => true)", person.id),
+    claims: async ({ id }) =>
+      call("verify_token", {
+        token: await call("issue_token", { user_id: id }),
+        include_anonymous: true,
+      }),
     signsUp(person, { email, code }) {
       accounts.add(Object.assign(person, { email }));
-      return signUp(person, "$1, user_metadata => $2", email, metadataOf(code));
+      return signUp(person, { email, user_metadata: metadataOf(code) });
     },
     visits: (person) =>
-      signUp(Object.assign(person, { isGuest: true }), "auth_method => 'anonymous'"),
+      signUp(Object.assign(person, { isGuest: true }), { auth_method: "anonymous" }),
     comesBy: (person, details) => byProvider(person, "github", details),
     connects: (person, { subject }) => byProvider(person, "web3", { subject }),
     links: async ({ id }, { subject }) =>
-      void (await sql("select gate.link_identity($1, 'github', $2)", id, subject)),
+      void (await call("link_identity", { id, provider: "github", subject })),
     verifies: verify,
     types: change,
     moves: async (person, details) => (await change(person, details)) ?? verify(person),
@@ -96,8 +93,8 @@ export async function direct() {
 }
 
 /** It asks the hook, makes the user itself, and learns their id only then. */
-export async function hooked() {
-  const { parts, ...driver } = await direct();
+export function hooked(call) {
+  const { parts, ...driver } = direct(call);
   const { ask, register, erase, accounts } = parts;
   const attempt = ({ email, code }) => ask({ email, user_metadata: metadataOf(code) });
   return {

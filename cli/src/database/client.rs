@@ -1,0 +1,114 @@
+//! One connection, for async code: each call into libpq runs on a thread of its own.
+
+use std::io::ErrorKind;
+use std::net::{Shutdown, TcpStream};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use bytes::BytesMut;
+use postgres_types::{FromSql, IsNull, ToSql, Type};
+use serde_json::Value;
+
+use super::libpq::{Canceller, Connection, Datum, Options};
+use crate::failure::{Failure, Notice, Result};
+
+const CANCELLING: Duration = Duration::from_secs(10);
+
+pub type Parameters<'a> = [(&'a (dyn ToSql + Sync), Type)];
+
+pub struct Client {
+    connection: Arc<Mutex<Connection>>,
+    canceller: Mutex<Canceller>,
+    /// libpq's own, of whatever family. It is only looked at, and shut down.
+    socket: TcpStream,
+}
+
+pub struct Row(Vec<Datum>);
+
+impl Row {
+    pub fn try_get<'a, T: FromSql<'a>>(&'a self, column: usize) -> Result<T> {
+        let typed =
+            self.0.get(column).and_then(|(oid, bytes)| Some((Type::from_oid(*oid)?, bytes)));
+        let unexpected = || {
+            Failure::new(
+                "the database gave an unexpected result",
+                "Use the program of the extension's version.",
+            )
+        };
+        let (kind, bytes) = typed.filter(|(kind, _)| T::accepts(kind)).ok_or_else(unexpected)?;
+        T::from_sql_nullable(&kind, bytes.as_deref()).map_err(|error| Failure::of(&*error))
+    }
+}
+
+async fn on_a_thread<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.map_err(|error| Failure::of(&error))?
+}
+
+impl Client {
+    pub async fn connect(options: Options) -> Result<Self> {
+        let connection = on_a_thread(move || Connection::attempt(&options)).await?;
+        Ok(Self {
+            socket: connection.socket()?.into(),
+            canceller: connection.canceller().into(),
+            connection: Arc::new(connection.into()),
+        })
+    }
+
+    async fn call<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let connection = Arc::clone(&self.connection);
+        on_a_thread(move || work(&*connection.lock().map_err(|error| Failure::of(&error))?)).await
+    }
+
+    /// A server speaks to an idle connection only to say that it is closing it.
+    pub fn is_usable(&self) -> bool {
+        self.connection.try_lock().is_ok_and(|connection| connection.failure().is_none())
+            && self.socket.peek(&mut [0]).is_err_and(|error| error.kind() == ErrorKind::WouldBlock)
+    }
+
+    pub fn take_notices(&self) -> Vec<Notice> {
+        self.connection.try_lock().map(|connection| connection.take_notices()).unwrap_or_default()
+    }
+
+    pub async fn scram_verifier(&self, password: String) -> Result<String> {
+        self.call(move |connection| connection.scram_verifier(&password)).await
+    }
+
+    pub async fn script(&self, sql: &str) -> Result<()> {
+        let sql = sql.to_owned();
+        self.call(move |connection| connection.script(&sql)).await
+    }
+
+    /// A statement's first row, which has no columns if there is none.
+    pub async fn row(&self, sql: &str, parameters: &Parameters<'_>) -> Result<Row> {
+        let encoded = |(value, kind): &(&(dyn ToSql + Sync), Type)| {
+            let mut bytes = BytesMut::new();
+            let is_null =
+                value.to_sql_checked(kind, &mut bytes).map_err(|error| Failure::of(&*error))?;
+            Ok((kind.oid(), matches!(is_null, IsNull::No).then(|| bytes.into())))
+        };
+        let (sql, parameters) =
+            (sql.to_owned(), parameters.iter().map(encoded).collect::<Result<Vec<_>>>()?);
+        let row = self.call(move |connection| connection.query(&sql, &parameters)).await?;
+        Ok(Row(row.unwrap_or_default()))
+    }
+
+    /// The `jsonb` in a statement's first row, or null.
+    pub async fn value(&self, sql: &str, parameters: &Parameters<'_>) -> Result<Value> {
+        let row = self.row(sql, parameters).await?;
+        Ok(if row.0.is_empty() { None } else { row.try_get(0)? }.unwrap_or_default())
+    }
+
+    /// Cancels the statement that it runs. Closing the socket frees its thread, even if the server is gone.
+    pub async fn abandon(self) {
+        if let Ok(canceller) = self.canceller.into_inner() {
+            let cancelling = tokio::task::spawn_blocking(move || canceller.cancel());
+            tokio::time::timeout(CANCELLING, cancelling).await.ok();
+        }
+        self.socket.shutdown(Shutdown::Both).ok();
+    }
+}

@@ -1,0 +1,37 @@
+//! `signup-gate doctor`: `gate.lint()` for a person, with an exit status.
+
+use serde::Deserialize;
+
+use crate::database::{Database, Role};
+use crate::failure::{Failure, Result};
+
+#[derive(Deserialize)]
+struct Finding {
+    /// It lets people in, or keeps them out.
+    is_grave: bool,
+    rule_name: Option<String>,
+    problem: String,
+    hint: Option<String>,
+}
+
+pub async fn run() -> Result<()> {
+    let answer =
+        Database::open(Role::Admin, 1).await?.transaction(include_str!("doctor.sql"), &[]).await?;
+    let findings: Vec<Finding> =
+        serde_json::from_value(answer.value).map_err(|error| Failure::of(&error))?;
+    for Finding { is_grave, rule_name, problem, hint } in &findings {
+        let rule = rule_name.as_ref().map(|name| format!("rule {name:?}: ")).unwrap_or_default();
+        println!("{}: {rule}{problem}", if *is_grave { "problem" } else { "note" });
+        hint.iter().for_each(|hint| println!("  {hint}"));
+    }
+    match findings.iter().filter(|finding| finding.is_grave).count() {
+        0 => {
+            println!("Nothing was found that lets people in or keeps them out by mistake.");
+            Ok(())
+        }
+        grave => Err(Failure::new(
+            format!("problems that can let people in or keep them out: {grave}"),
+            "Mend them, and run this again.",
+        )),
+    }
+}

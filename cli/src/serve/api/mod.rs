@@ -1,0 +1,234 @@
+//! `/v1`: the functions of `gate_auth`, for anything that can make an HTTP request.
+
+mod catalogue;
+mod errors;
+mod openapi;
+
+use std::collections::HashSet;
+use std::sync::{Arc, Mutex};
+
+use axum::body::Body;
+use axum::extract::{Query, Request, State};
+use axum::http::request::Parts;
+use axum::http::{Method, header};
+use postgres_types::Type;
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+use tokio::time::Instant;
+
+use super::status::Readiness;
+use super::{Reply, Server, Shared, body};
+use crate::failure::{Failure, Result};
+use catalogue::Catalogue;
+use errors::{BAD_ARGUMENT, WRONG_KEY, WRONG_STATE, coded, wrong_key};
+
+const LONGEST_KEY: usize = 200;
+const LONGEST_IDEMPOTENCY_KEY: usize = 255;
+const DEFAULT_PAGE: u16 = 100;
+const LARGEST_PAGE: u16 = 1000;
+
+#[derive(Default)]
+pub struct Api {
+    catalogue: Mutex<Option<Arc<Catalogue>>>,
+    /// Every statement checks its key. One that is not here is checked first, before its request is read.
+    proven_keys: Mutex<HashSet<String>>,
+}
+
+struct Call<'a> {
+    server: &'a Server,
+    since: Instant,
+    key: &'a str,
+    /// For the metrics; only ever one of the catalogue's names.
+    label: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Page {
+    limit: Option<u16>,
+    after: Option<String>,
+}
+
+fn bad_request(message: &str, hint: impl Into<String>) -> Failure {
+    coded(BAD_ARGUMENT, Failure::new(message, hint))
+}
+
+fn bearer(head: &Parts) -> Option<&str> {
+    let (scheme, key) = head.headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    (scheme.eq_ignore_ascii_case("bearer") && key.len() <= LONGEST_KEY).then(|| key.trim())
+}
+
+fn idempotency_key(head: &Parts) -> Result<Option<&str>> {
+    let Some(given) = head.headers.get("idempotency-key") else { return Ok(None) };
+    let key = given.to_str().ok().filter(|key| (1..=LONGEST_IDEMPOTENCY_KEY).contains(&key.len()));
+    let bad = || {
+        bad_request("the Idempotency-Key must be 1 to 255 ASCII characters", "Use a random UUID.")
+    };
+    key.map(Some).ok_or_else(bad)
+}
+
+impl Call<'_> {
+    async fn check_key(&self) -> Result<()> {
+        let sql = "select gate.open_request($1) is null";
+        let is_live =
+            self.server.row(self.since, sql, &[(&self.key, Type::TEXT)]).await?.try_get(0)?;
+        if let Ok(mut proven) = self.server.api.proven_keys.lock() {
+            match is_live {
+                true => proven.insert(self.key.to_owned()),
+                false => proven.remove(self.key),
+            };
+        }
+        is_live.then_some(()).ok_or_else(wrong_key)
+    }
+
+    /// It is read anew unless it has the function that is wanted, as grants and updates change it.
+    async fn catalogue(&self, wanted: Option<&str>) -> Result<Arc<Catalogue>> {
+        let known = self.server.api.catalogue.lock().ok().and_then(|known| known.clone());
+        if let Some(known) =
+            known.filter(|own| wanted.is_some_and(|name| own.functions.contains_key(name)))
+        {
+            return Ok(known);
+        }
+        self.check_key().await?;
+        let fresh =
+            Arc::new(Catalogue::read(&self.server.row(self.since, Catalogue::SQL, &[]).await?)?);
+        if let Ok(mut known) = self.server.api.catalogue.lock() {
+            *known = Some(Arc::clone(&fresh));
+        }
+        Ok(fresh)
+    }
+
+    /// `expression` reads `arguments` from `$4`. The key's check, the call and the kept answer are one statement.
+    async fn run(
+        &self,
+        name: &str,
+        expression: &str,
+        arguments: &str,
+        idempotency_key: Option<&str>,
+    ) -> Result<String> {
+        let sql = format!(
+            "select reply ->> 'refusal', (reply -> 'result')::text from coalesce(
+                 gate.open_request($1, $2, $3 || $4::jsonb::text),
+                 gate.close_request($1, $2, $3 || $4::jsonb::text, {expression})) as reply"
+        );
+        let parameters = [&Some(self.key), &idempotency_key, &Some(name), &Some(arguments)];
+        let row = self
+            .server
+            .row(self.since, &sql, &parameters.map(|own| (own as _, Type::TEXT)))
+            .await?;
+        match row.try_get::<Option<&str>>(0)? {
+            None => row.try_get(1),
+            Some("key") => Err(wrong_key()),
+            Some(_) => {
+                let message = "this Idempotency-Key was used for another request";
+                Err(coded("23505", Failure::new(message, "Give each request a key of its own.")))
+            }
+        }
+    }
+
+    async fn function(&mut self, name: &str, head: &Parts, body: Body) -> Result<String> {
+        let catalogue = self.catalogue(Some(name)).await?;
+        let (name, function) = catalogue.functions.get_key_value(name).ok_or_else(not_found)?;
+        self.label = Some(format!("v1/{name}"));
+        let received = body::read(body).await.map_err(|refusal| match refusal.status {
+            503 => Failure::new("too many large requests are being read", "Try again."),
+            _ => coded(
+                "54000",
+                Failure::new(
+                    "the body is too large, too slow or cut short",
+                    "Send at most 1 MiB, within 2 seconds.",
+                ),
+            ),
+        })?;
+        let malformed = || {
+            bad_request(
+                "the body is not a JSON object",
+                r#"Name each argument: {"email": "ada@example.com"}"#,
+            )
+        };
+        let text = str::from_utf8(&received.bytes).map_err(|_| malformed())?;
+        let text = if text.trim_ascii().is_empty() { "{}" } else { text };
+        let given: Map<String, Value> = serde_json::from_str(text).map_err(|_| malformed())?;
+        let call = function.call(name, &given).map_err(|failure| coded(BAD_ARGUMENT, failure))?;
+        self.run(name, &call, text, idempotency_key(head)?).await
+    }
+
+    async fn queue(&mut self, head: &Parts) -> Result<String> {
+        self.label = Some("v1/review_queue".into());
+        let hint =
+            format!("Give limit, from 1 to {LARGEST_PAGE}, and after, from the last page's next.");
+        let page = Query::<Page>::try_from_uri(&head.uri)
+            .ok()
+            .map(|page| (page.0.limit.unwrap_or(DEFAULT_PAGE), page.0.after));
+        let (limit, after) = page
+            .filter(|page| (1..=LARGEST_PAGE).contains(&page.0))
+            .ok_or_else(|| bad_request("bad query", hint))?;
+        self.run(
+            "",
+            include_str!("queue.sql"),
+            &json!({"limit": limit, "after": after}).to_string(),
+            None,
+        )
+        .await
+    }
+
+    async fn route(&mut self, head: &Parts, body: Body) -> Result<String> {
+        if !self.server.api.proven_keys.lock().is_ok_and(|proven| proven.contains(self.key)) {
+            self.check_key().await?;
+        }
+        let result = match (&head.method, head.uri.path().strip_prefix("/v1/").unwrap_or_default())
+        {
+            (&Method::GET, "openapi.json") => {
+                self.catalogue(None).await.map(|own| openapi::document(&own).to_string())
+            }
+            (&Method::GET, "review_queue") => self.queue(head).await,
+            (&Method::POST, name) => self.function(name, head, body).await,
+            _ => Err(not_found()),
+        };
+        let Err(failure) = result else { return result };
+        if errors::status(&failure).is_some() {
+            // A key that was revoked just now must learn nothing either.
+            self.check_key().await?;
+        }
+        if failure.code.as_deref() == Some(WRONG_STATE)
+            && !self
+                .server
+                .row(self.since, Readiness::SQL, &[])
+                .await
+                .and_then(|row| Readiness::read(&row))?
+                .can_decide
+        {
+            return Err(coded("58000", failure));
+        }
+        Err(failure)
+    }
+}
+
+fn not_found() -> Failure {
+    coded(
+        "P0002",
+        Failure::new("there is no such route", "Call a function by POST. See /v1/openapi.json."),
+    )
+}
+
+pub async fn answer(State(server): Shared, request: Request) -> Reply {
+    let (head, body) = request.into_parts();
+    let mut call = Call {
+        server: &server,
+        since: Instant::now(),
+        key: bearer(&head).unwrap_or_default(),
+        label: None,
+    };
+    let result = if call.key.is_empty() { Err(wrong_key()) } else { call.route(&head, body).await };
+    let is_stranger =
+        result.as_ref().is_err_and(|failure| failure.code.as_deref() == Some(WRONG_KEY));
+    let reply = result.map(|body| Reply::new(200, body)).unwrap_or_else(|failure| {
+        if errors::status(&failure).is_none() {
+            server.complain(&failure);
+        }
+        errors::reply(&failure)
+    });
+    let label = call.label.filter(|_| !is_stranger);
+    server.metrics.count(label.as_deref().unwrap_or("v1"), &reply, call.since.elapsed());
+    reply
+}

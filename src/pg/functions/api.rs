@@ -1,0 +1,55 @@
+//! What goes before and after a call through the JSON API.
+
+use pgrx::pg_extern;
+
+use crate::pg::report::{raise, required};
+use crate::pg::store::api::{self, Earlier, Repeatable};
+use crate::pg::sys::backend;
+use crate::problem::{Code, Problem};
+
+#[pg_extern(sql = false)]
+fn open_request(
+    api_key: Option<&str>,
+    idempotency_key: Option<&str>,
+    request: Option<&str>,
+) -> Option<Vec<u8>> {
+    let Some(api_key) = api_key.filter(|key| api::use_key(key)) else {
+        return Some(backend::parse_jsonb(r#"{"refusal": "key"}"#));
+    };
+    let earlier =
+        Repeatable::new(api_key, idempotency_key?, required(request, "request")).earlier()?;
+    Some(match earlier {
+        Earlier::Answer(answer) => backend::parse_jsonb(&String::from_utf8_lossy(&answer)),
+        Earlier::OfAnotherRequest => backend::parse_jsonb(r#"{"refusal": "reuse"}"#),
+    })
+}
+
+#[pg_extern(sql = false)]
+fn close_request(
+    api_key: Option<&str>,
+    idempotency_key: Option<&str>,
+    request: Option<&str>,
+    result: Option<&[u8]>,
+) -> Vec<u8> {
+    if api::key_in_use().is_none() {
+        raise(
+            Problem::new(Code::WrongState, "no request is open")
+                .hint("Call gate.open_request() first, in the same transaction."),
+        );
+    }
+    let answer = format!(r#"{{"result": {}}}"#, result.map_or("null".into(), backend::print_jsonb));
+    if let Some(idempotency_key) = idempotency_key {
+        Repeatable::new(
+            required(api_key, "api_key"),
+            idempotency_key,
+            required(request, "request"),
+        )
+        .keep(answer.as_bytes());
+    }
+    backend::parse_jsonb(&answer)
+}
+
+#[pg_extern(sql = false)]
+fn api_key_in_use() -> Option<String> {
+    api::key_in_use()
+}

@@ -1,0 +1,83 @@
+//! The JSON API's keys, and its answers to requests that may be repeated.
+
+use std::cell::RefCell;
+
+use aws_lc_rs::digest::{Digest, SHA256, digest};
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD as BASE64;
+
+use super::housekeeping::{self, API_REPLY_SECONDS};
+use crate::pg::report::OrRaise;
+use crate::pg::sys::{Table, backend, is, lock, spi, values};
+use crate::time::Time;
+use crate::token::Seal;
+
+thread_local!(static IN_USE: RefCell<Option<(Time, String)>> = const { RefCell::new(None) });
+
+fn sha256(text: &str) -> Digest {
+    digest(&SHA256, text.as_bytes())
+}
+
+/// Whether it is live. If so, the rest of the transaction goes under its name.
+pub fn use_key(key: &str) -> bool {
+    let hash = sha256(key);
+    let name: Option<String> = Table::internal(c"api_keys")
+        .index(c"api_keys_hash_key")
+        .find([is(c"hash", hash.as_ref())], |row| Some(row.get(c"name")));
+    let is_live = name.is_some();
+    IN_USE.set(name.map(|name| (backend::transaction_start(), name)));
+    is_live
+}
+
+pub fn key_in_use() -> Option<String> {
+    let (transaction, name) = IN_USE.with_borrow(Clone::clone)?;
+    (transaction == backend::transaction_start()).then_some(name)
+}
+
+/// An answer may hold a token, a code or an email, so it is sealed with keys that are not stored.
+pub struct Repeatable {
+    fingerprint: Digest,
+    seal: Seal,
+    request: String,
+}
+
+pub enum Earlier {
+    Answer(Vec<u8>),
+    OfAnotherRequest,
+}
+
+impl Repeatable {
+    pub fn new(api_key: &str, idempotency_key: &str, request: &str) -> Self {
+        let secret = format!("{api_key} {idempotency_key}");
+        Self {
+            fingerprint: sha256(&secret),
+            seal: Seal::new(BASE64.encode(sha256(&format!("seal {secret}"))).as_bytes()).or_raise(),
+            request: BASE64.encode(sha256(request)),
+        }
+    }
+
+    /// Waits for another request with the same keys.
+    pub fn earlier(&self) -> Option<Earlier> {
+        lock::patiently(|| {
+            lock::member("api", &BASE64.encode(self.fingerprint));
+            Table::API_REPLIES.lock_for_writing();
+        });
+        let tests = [is(c"fingerprint", self.fingerprint.as_ref())];
+        let oldest = backend::now().plus(-API_REPLY_SECONDS);
+        Table::API_REPLIES.index(c"api_replies_pkey").find(tests, |row| {
+            let opened = self.seal.open(&self.request, row.get(c"sealed"));
+            (row.get::<Time>(c"received_at") >= oldest)
+                .then(|| opened.map_or(Earlier::OfAnotherRequest, Earlier::Answer))
+        })
+    }
+
+    pub fn keep(&self, answer: &[u8]) {
+        let (sealed, now) = (self.seal.close(&self.request, answer).or_raise(), backend::now());
+        spi::execute(
+            "insert into gate_internal.api_replies values ($1, $2, $3)
+             on conflict (fingerprint) do update set received_at = $2, sealed = $3",
+            values![self.fingerprint.as_ref(), now, &*sealed],
+        );
+        housekeeping::API_REPLIES.step(now, API_REPLY_SECONDS);
+    }
+}
