@@ -1,160 +1,21 @@
-// A real Better Auth server on loopback, with the packed plugin and a mock OAuth provider.
+// An application that uses only what the plugin's first release offered.
 import assert from "node:assert/strict";
-import { once } from "node:events";
-import { createServer } from "node:http";
-import { text } from "node:stream/consumers";
-import { betterAuth } from "better-auth";
-import { getMigrations } from "better-auth/db/migration";
-import { toNodeHandler } from "better-auth/node";
-import {
-  anonymous,
-  bearer,
-  emailOTP,
-  genericOAuth,
-  magicLink,
-  multiSession,
-  phoneNumber,
-} from "better-auth/plugins";
-import pg from "pg";
 import { signupGate } from "signup-gate-better-auth";
+import { Browser, sent, serve, siteOptions } from "./better_auth_site.js";
 import { database, step, value } from "./support.js";
 
-async function listen(handler) {
-  const server = createServer(handler).listen(0, "127.0.0.1");
-  await once(server, "listening");
-  return `http://127.0.0.1:${server.address().port}`;
-}
-
 await database.query(`
-  create role app login in role gate_auth; grant create on schema public to app;
   insert into gate.rules (name, condition, action, public_message, internal_message) values
     ('bad', 'emailDomain == "bad.example" || phone.startsWith("+7") || ip == "203.0.113.66" || has(signals.bot)', 'reject', 'Not you.', 'secret'),
     ('invited', 'hasInvite', 'allow', null, null),
     ('odd', 'emailDomain == "odd.example" || ip == "203.0.113.55"', 'restrict', 'Soon.', 'secret')`);
 
-// The authorization code is the person's email.
-const provider = await listen(async (request, response) => {
-  const email = request.headers.authorization?.split(" ")[1];
-  const code = new URLSearchParams(await text(request)).get("code");
-  const reply = code
-    ? { access_token: code, token_type: "bearer" }
-    : { id: email, sub: email, email, email_verified: true, name: "O" };
-  response.setHeader("content-type", "application/json").end(JSON.stringify(reply));
-});
-
-let sent;
-const send = async (message) => {
-  sent = message;
-};
-let handler;
-const baseURL = await listen((request, response) => handler(request, response));
-const options = {
-  baseURL,
-  secret: crypto.randomUUID(),
-  database: new pg.Pool({ user: "app", max: 2 }),
-  logger: { disabled: true },
-  telemetry: { enabled: false },
-  rateLimit: { enabled: false },
-  emailAndPassword: {
-    enabled: true,
-    password: {
-      hash: async (word) => word,
-      verify: async (given) => given.hash === given.password,
-    },
-  },
-  emailVerification: { sendVerificationEmail: send, sendOnSignUp: true },
-  session: { cookieCache: { enabled: true } },
-  user: {
-    changeEmail: { enabled: true, updateEmailWithoutVerification: true },
-    deleteUser: { enabled: true },
-  },
-  plugins: [
-    anonymous(),
-    bearer(),
-    multiSession(),
-    magicLink({ sendMagicLink: send }),
-    emailOTP({ sendVerificationOTP: send }),
-    phoneNumber({
-      sendOTP: send,
-      signUpOnVerification: { getTempEmail: (phone) => `${phone}@bad.example` },
-    }),
-    genericOAuth({
-      config: [
-        {
-          providerId: "mock",
-          clientId: "id",
-          clientSecret: "s",
-          authorizationUrl: provider,
-          tokenUrl: provider,
-          userInfoUrl: provider,
-        },
-      ],
-    }),
-  ],
-};
-await (await getMigrations(options)).runMigrations();
-await betterAuth(options).api.signUpEmail({
+const options = await siteOptions();
+await serve(options).api.signUpEmail({
   body: { email: "early@bad.example", password: "correct horse", name: "E" },
 });
 const signals = (_, request) => (request?.headers?.has("x-bot") ? { bot: true } : undefined);
-const auth = betterAuth({ ...options, plugins: [...options.plugins, signupGate({ signals })] });
-handler = toNodeHandler(auth);
-
-class Browser {
-  cookies = new Map();
-
-  constructor(headers = {}) {
-    this.headers = {
-      origin: baseURL,
-      "content-type": "application/json",
-      "x-forwarded-for": "192.0.2.1",
-      ...headers,
-    };
-  }
-
-  async call(path, body) {
-    const headers = { ...this.headers, cookie: [...this.cookies.values()].join("; ") };
-    const request = {
-      method: body ? "POST" : "GET",
-      body: JSON.stringify(body),
-      headers,
-      redirect: "manual",
-    };
-    const response = await fetch(
-      path.startsWith("/") ? `${baseURL}/api/auth${path}` : path,
-      request,
-    );
-    for (const line of response.headers.getSetCookie())
-      this.cookies.set(line.split("=")[0], line.split(";")[0]);
-    const target = new URL(response.headers.get("location") ?? "/", baseURL).searchParams;
-    const reply = JSON.parse((await response.text()) || "null");
-    return {
-      status: response.status,
-      reply,
-      error: target.get("error_description") ?? reply?.message,
-    };
-  }
-
-  user = async () => (await this.call("/get-session")).reply?.user;
-  password = (email, more) =>
-    this.call("/sign-up/email", { email, password: "correct horse", name: "N", ...more });
-  link = (email, more) =>
-    this.call("/sign-in/magic-link", { email, ...more }).then(() => this.call(sent.url));
-  code = async (email, more) => {
-    await this.call("/email-otp/send-verification-otp", { email, type: "sign-in" });
-    return this.call("/sign-in/email-otp", { email, otp: sent.otp, ...more });
-  };
-  oauth = async (email, more) => {
-    const { reply } = await this.call("/sign-in/social", { provider: "mock", ...more });
-    return this.call(
-      `/callback/mock?${new URLSearchParams({ code: email, state: new URL(reply.url).searchParams.get("state") })}`,
-    );
-  };
-  phone = async (phoneNumber) => {
-    await this.call("/phone-number/send-otp", { phoneNumber });
-    return this.call("/phone-number/verify", { phoneNumber, code: sent.code });
-  };
-}
+const auth = serve(options, signupGate({ signals }));
 
 const users = () => value('select count(*)::int from "user"');
 const stored = (id) =>
@@ -250,13 +111,13 @@ await step("verification, email changes, conversion and deletion stay in step", 
   assert.deepEqual([await heldGuest.user(), (await browser.user()).id], [undefined, guest.id]);
   const { id } = (await browser.password("bo@ok.example")).reply.user;
   assert.deepEqual([await stored(guest.id), (await stored(id)).email_verified], [undefined, false]);
-  await browser.call(sent.url);
+  await browser.call(sent().url);
   assert.equal((await stored(id)).email_verified, true);
-  const change = (newEmail) =>
-    browser.call("/change-email", { newEmail }).then(() => browser.call(sent.url));
+  const change = (newEmail) => browser.call("/change-email", { newEmail });
   assert.equal((await change("bo@bad.example")).error, "Not you.");
   assert.equal((await browser.user()).email, "bo@ok.example");
   await change("bo2@ok.example");
+  await browser.call(sent().url);
   assert.deepEqual(
     [(await stored(id)).email, (await stored(id)).email_verified],
     ["bo2@ok.example", true],
@@ -279,7 +140,7 @@ await step(
 
     const [phone, inviteCode] = [new Browser(), await value("select gate.create_invite()")];
     await new Browser().call("/sign-in/magic-link", { email: "Far@odd.example", inviteCode });
-    await phone.call(sent.url);
+    await phone.call(sent().url);
     assert.equal((await phone.user()).email, "far@odd.example");
   },
 );
@@ -291,7 +152,7 @@ await step("a made-up email stays unseen, and an unverified one can be corrected
   await caller.call("/phone-number/send-otp", { phoneNumber: "+447911000002" });
   await caller.call("/phone-number/verify", {
     phoneNumber: "+447911000002",
-    code: sent.code,
+    code: sent().code,
     updatePhoneNumber: true,
   });
   assert.equal((await caller.user()).phoneNumber, "+447911000002");
@@ -301,7 +162,7 @@ await step("a made-up email stays unseen, and an unverified one can be corrected
     assert.equal((await guest.call("/change-email", { newEmail })).status, 200);
     assert.equal(await guest.user(), undefined);
   }
-  await guest.call(sent.url);
+  await guest.call(sent().url);
   assert.equal((await guest.user()).email, "typo@ok.example");
   await value("select gate.configure('require_verified_email', null)");
 });

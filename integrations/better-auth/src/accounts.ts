@@ -1,12 +1,17 @@
 // Better Auth's users and ways of signing up, as the extension names them.
 import type { BetterAuthOptions, User } from "better-auth";
-import type { Account } from "./gate.js";
+import type { Account, Identity, StoredUser } from "./gate.js";
 
 export type AnyUser = Partial<User> & Record<string, unknown>;
 
 export interface Source {
   method: string;
   oauth?: { providerId: string };
+}
+
+export interface AccountKey {
+  providerId: string;
+  accountId: string;
 }
 
 const METHODS: Record<string, string> = {
@@ -23,20 +28,51 @@ const METHODS: Record<string, string> = {
 
 export const methodOf = (source?: Source): string => METHODS[source?.method ?? ""] ?? "password";
 
-/** Guests and users of a phone alone have a made-up email, which no rule should see. */
-export function accountOf(user: AnyUser, options: BetterAuthOptions): Account {
+export const pluginOf = (options: BetterAuthOptions, name: string) =>
+  options.plugins?.find(({ id }) => id === name);
+
+/** A wallet is the same on every chain. */
+export function identitiesOf({ providerId, accountId }: AccountKey): Identity[] {
+  if (providerId === "credential") return [];
+  return providerId === "siwe"
+    ? [{ provider: "web3", id: `web3:ethereum:${accountId.split(":")[0]}` }]
+    : [{ provider: providerId, id: String(accountId) }];
+}
+
+/** Every user of Better Auth has an email. No rule should see one that it made up. */
+function looksMadeUp({ email = "", phoneNumber }: AnyUser, options: BetterAuthOptions): boolean {
+  const { getTempEmail } = pluginOf(options, "phone-number")?.options?.signUpOnVerification ?? {};
+  const wallets = pluginOf(options, "siwe")?.options?.emailDomainName;
+  const is = (other?: string) => other?.toLowerCase() === email.toLowerCase();
+  return (
+    /\.placeholder\.invalid$/i.test(email) ||
+    Boolean(phoneNumber && is(getTempEmail?.(phoneNumber))) ||
+    Boolean(wallets && is(`${/^0x[\da-f]{40}/i.exec(email)}@${wallets}`))
+  );
+}
+
+/**
+ * Some made-up emails look real. So a user who has none in the extension, `stored`, gets one only
+ * where it `isGiven` by a change.
+ */
+export function accountOf(
+  user: AnyUser,
+  options: BetterAuthOptions,
+  stored: StoredUser | null = null,
+  isGiven = false,
+): Account {
+  const hadNone = stored ? stored.email === null : user.isAnonymous;
+  const email = (hadNone && !isGiven) || looksMadeUp(user, options) ? null : (user.email ?? null);
   const phone = typeof user.phoneNumber === "string" ? user.phoneNumber : null;
-  const byPhone = options.plugins?.find(({ id }) => id === "phone-number")?.options
-    ?.signUpOnVerification;
-  const isMadeUp =
-    user.isAnonymous ||
-    (phone && byPhone?.getTempEmail(phone).toLowerCase() === user.email?.toLowerCase());
+  const banEnd = user.banExpires ? new Date(user.banExpires as Date).toISOString() : "infinity";
   return {
     id: user.id === undefined ? undefined : String(user.id),
-    email: isMadeUp ? null : (user.email ?? null),
-    phone,
-    is_anonymous: Boolean(user.isAnonymous),
-    email_confirmed_at: user.emailVerified ? new Date().toISOString() : null,
+    email,
+    // The extension takes a later phone as proven.
+    phone: stored && phone && !user.phoneNumberVerified ? undefined : phone,
+    is_anonymous: Boolean(user.isAnonymous) && !email,
+    email_confirmed_at: email && user.emailVerified ? new Date().toISOString() : null,
+    banned_until: user.banned ? banEnd : null,
   };
 }
 

@@ -1,53 +1,53 @@
 import type { AuthContext, BetterAuthPlugin } from "@better-auth/core";
-import {
-  createAuthEndpoint,
-  createAuthMiddleware,
-  isAPIError,
-  sessionMiddleware,
-} from "better-auth/api";
-import { type AnyUser, accountOf } from "./accounts.js";
-import { besidePool, Gate, type Queryable } from "./gate.js";
-import { guarded, RESTRICTED, type SignalsCallback } from "./guard.js";
+import { createAuthEndpoint, createAuthMiddleware, sessionMiddleware } from "better-auth/api";
+import { doors, replyInstead } from "./doors.js";
+import { Users } from "./following.js";
+import { Gate } from "./gate.js";
 import { hasInviteCode, keepInviteCode } from "./invitations.js";
+import { Judge, namesNewContact } from "./judging.js";
+import { ownPool, type Queryable } from "./pool.js";
+import { clientReader, type Sources } from "./requests.js";
 
-export type { Standing } from "./gate.js";
+export type { Standing } from "./following.js";
+export type { Facts } from "./requests.js";
 
-export interface SignupGateOptions {
-  /** A pool of the plugin's own. By default, one with the settings of Better Auth's `database`. */
+export interface SignupGateOptions extends Sources {
+  /** The database with the extension, by default Better Auth's. Of a pg Pool only the settings are used. */
   pool?: Queryable;
-  /** Your server's trusted facts about a sign-up or a change of email. */
-  signals?: SignalsCallback;
 }
 
 const ADOPTED_AT_ONCE = 1000;
 
 export function signupGate(options: SignupGateOptions = {}) {
   let gate: Gate;
+  let users: Users;
+  let judge: Judge;
 
-  function init(context: AuthContext) {
-    gate = new Gate(options.pool ?? besidePool(context.options.database));
+  async function init(context: AuthContext) {
+    gate = new Gate(ownPool(options.pool, context.options.database));
+    users = new Users(context, gate);
+    judge = new Judge(context, gate, users, clientReader(context, options));
     // A session from the cookie would outlast a restriction.
     if (context.options.session?.cookieCache) context.options.session.cookieCache.enabled = false;
     // Better Auth makes its adapter anew once every plugin has started.
     let adapter = context.internalAdapter;
     Object.defineProperty(context, "internalAdapter", {
       get: () => adapter,
-      set: (made) => {
-        adapter = guarded(made, context, gate, options.signals);
+      set: (made: typeof adapter) => {
+        users.unguarded = made;
+        adapter = { ...made, ...judge.writes(made), ...doors(made, users) };
       },
     });
-    const follow = {
-      after: (user: AnyUser) => gate.follow(accountOf(user, context.options), user.email),
-    };
-    const forget = { after: (user: { id: string }) => gate.delete(String(user.id)) };
-    return {
-      options: { databaseHooks: { user: { create: follow, update: follow, delete: forget } } },
-    };
+    const fault = await gate.check();
+    if (fault)
+      context.logger.error("signup_gate is out of reach. Nobody gets in until it is back.", fault);
+    return { options: { databaseHooks: users.databaseHooks } };
   }
 
-  const answerSignedOut = createAuthMiddleware(async (request) => {
-    const { returned } = request.context;
-    if (isAPIError(returned) && returned.body?.code === RESTRICTED) return request.json(null);
+  const askFirst = createAuthMiddleware((request) => judge.askOfRequest(request));
+  const amendReply = createAuthMiddleware(async (request) => {
+    const reply = await replyInstead(request.context.returned, users);
+    if (reply !== undefined) return request.json(reply as Record<string, unknown> | null);
   });
 
   const signedIn = { use: [sessionMiddleware] };
@@ -55,8 +55,11 @@ export function signupGate(options: SignupGateOptions = {}) {
     id: "signup-gate",
     init,
     hooks: {
-      before: [{ matcher: hasInviteCode, handler: keepInviteCode }],
-      after: [{ matcher: ({ path }) => path === "/get-session", handler: answerSignedOut }],
+      before: [
+        { matcher: hasInviteCode, handler: keepInviteCode },
+        { matcher: namesNewContact, handler: askFirst },
+      ],
+      after: [{ matcher: () => true, handler: amendReply }],
     },
     endpoints: {
       getStanding: createAuthEndpoint(
@@ -64,7 +67,8 @@ export function signupGate(options: SignupGateOptions = {}) {
         { method: "GET", ...signedIn },
         async ({ context }) => {
           const { user } = context.session;
-          return { ...(await gate.standing(accountOf(user, context.options))), user };
+          const { isRestricted, reason, message } = await users.standing(user);
+          return { isRestricted, reason, message, user };
         },
       ),
       getGateToken: createAuthEndpoint(
@@ -84,13 +88,13 @@ export function signupGate(options: SignupGateOptions = {}) {
       // With no path, it is for the server alone.
       adoptUsers: createAuthEndpoint({ method: "POST" }, async ({ context }) => {
         for (let adopted = 0; ; ) {
-          const users = await context.internalAdapter.listUsers(ADOPTED_AT_ONCE, adopted, {
+          const page = await context.internalAdapter.listUsers(ADOPTED_AT_ONCE, adopted, {
             field: "id",
             direction: "asc",
           });
-          for (const user of users) await gate.follow(accountOf(user, context.options), user.email);
-          adopted += users.length;
-          if (users.length < ADOPTED_AT_ONCE) return { adopted };
+          for (const user of page) await users.adopt(user);
+          adopted += page.length;
+          if (page.length < ADOPTED_AT_ONCE) return { adopted };
         }
       }),
     },

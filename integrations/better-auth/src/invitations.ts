@@ -37,8 +37,10 @@ export async function inviteCode(
 ): Promise<string | undefined> {
   const { context, path } = request;
   const given =
-    request.headers?.get(HEADER) ?? request.getCookie?.(context.createAuthCookie(COOKIE).name);
-  if (given || path !== "/magic-link/verify") return given ?? undefined;
+    request.body?.inviteCode ??
+    request.headers?.get(HEADER) ??
+    request.getCookie?.(context.createAuthCookie(COOKIE).name);
+  if (given || path !== "/magic-link/verify") return given ? String(given) : undefined;
   const kept = await context.internalAdapter.findVerificationValue(identifierOf(email));
   return kept ? symmetricDecrypt({ key: context.secret, data: kept.value }) : undefined;
 }

@@ -1,84 +1,23 @@
-"""Drives the site over HTTP, as browsers and headless clients do."""
+"""A site that uses only what the adapter's first release offered, driven over HTTP."""
 
 import io
-import re
 import unittest
-from urllib.parse import parse_qs, urlparse
 
-import psycopg
-import requests
 from django.contrib.auth import get_user_model
-from django.core import checks, mail
+from django.core import checks
 from django.core.management import call_command
 from django.test import override_settings
-from site_under_test import URL
+from github import PROVIDER
+from readme_site import start, usual_settings
+from visitors import Visitor, set_up, stored, value
 
+URL = start(usual_settings(PROVIDER))
 User = get_user_model()
-database = psycopg.connect(autocommit=True)
+setUpModule = set_up
 
 
-def value(sql, *values):
-    cursor = database.execute(sql, values or None)
-    row = cursor.description and cursor.fetchone()
-    return row[0] if row else None
-
-
-def stored(user):
-    return value("select to_jsonb(users) from gate.users where id = gate.user_id(%s)", str(user.pk))
-
-
-def setUpModule():
-    value("""create role app login in role gate_auth; grant create on schema public to app;
-        insert into gate.rules (name, condition, action, public_message, internal_message) values
-            ('bad', 'emailDomain == "bad.example" || phone.startsWith("+7") || has(signals.bot)', 'reject', 'Not you.', 'secret'),
-            ('invited', 'hasInvite', 'allow', null, null),
-            ('odd', 'emailDomain == "odd.example" || phone.startsWith("+64")', 'restrict', 'Soon.', 'secret')""")
-    call_command("migrate", verbosity=0)
-
-
-class Browser(requests.Session):
-    def __init__(self, **headers):
-        super().__init__()
-        self.trust_env = False
-        self.headers.update({"X-Forwarded-For": "192.0.2.1", **headers})
-
-    def me(self, **query):
-        return self.get(f"{URL}/me", params=query).json()
-
-    def submit(self, page, **fields):
-        self.get(f"{URL}/accounts/login/")
-        token = self.cookies.get("csrftoken")
-        return self.post(f"{URL}/accounts/{page}/", {**fields, "csrfmiddlewaretoken": token})
-
-    def password(self, email, code=""):
-        return self.submit("signup", email=email, password1="correct horse", invite_code=code)
-
-    def otp(self, email, code=""):
-        return self.submit("signup", email=email, invite_code=code)
-
-    def oauth(self, email, code=""):
-        self.me(remember=code)
-        consent = self.get(f"{URL}/accounts/github/login/", allow_redirects=False).headers[
-            "location"
-        ]
-        state = parse_qs(urlparse(consent).query)["state"]
-        return self.get(
-            f"{URL}/accounts/github/login/callback/", params={"code": email, "state": state}
-        )
-
-    def oauth_with_form(self, email, code="", providers_email=None):
-        with override_settings(SOCIALACCOUNT_AUTO_SIGNUP=False):
-            self.oauth(providers_email or email)
-            return self.submit("3rdparty/signup", email=email, invite_code=code)
-
-    def headless(self, email, code=""):
-        self.get(f"{URL}/accounts/login/")
-        fields = {"email": email, "password": "correct horse", "invite_code": code}
-        headers = {"X-CSRFToken": self.cookies.get("csrftoken")}
-        return self.post(f"{URL}/api/browser/v1/auth/signup", json=fields, headers=headers)
-
-    def follow_mail(self):
-        return self.get(re.search(r"http://\S+confirm-email\S+", mail.outbox[-1].body)[0])
+class Browser(Visitor):
+    url = URL
 
 
 class SiteTest(unittest.TestCase):

@@ -1,13 +1,18 @@
 """What the application calls."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
 from django.contrib import auth
+from django.core.exceptions import ImproperlyConfigured
 from django.http import HttpRequest
 
 from . import gate
+from .following import glimpse, stored
+from .switch import is_on
 
 INVITE_KEY = "signup_gate_invite_code"
 sees_restricted: ContextVar[bool] = ContextVar("sees_restricted", default=False)
@@ -22,31 +27,40 @@ class Standing:
     message: str | None
 
 
-def standing_of(user: Any) -> Standing:
-    found = gate.get_user(user.pk)
-    if found is None:
-        # It needs the models, which are not loaded when this module is.
-        from .following import follow
+@contextmanager
+def seeing_restricted() -> Iterator[None]:
+    before = sees_restricted.set(True)
+    try:
+        yield
+    finally:
+        sees_restricted.reset(before)
 
-        follow(user)
-        found = gate.get_user(user.pk) or {"is_restricted": True}
+
+def standing_of(user: Any) -> Standing:
+    if not is_on():
+        return Standing(user, False, None, None)
+    with glimpse(user) as found:
+        found = found or {"is_restricted": True}
     reason = (found.get("restricted_reason") or {}).get("type")
     return Standing(user, found["is_restricted"], reason, found.get("public_message"))
 
 
 def standing(request: HttpRequest) -> Standing | None:
     """The session's user, even a restricted one. None if nobody has signed in."""
-    before = sees_restricted.set(True)
-    try:
+    with seeing_restricted():
         user = auth.get_user(request)
-    finally:
-        sees_restricted.reset(before)
     return standing_of(user) if user.is_authenticated else None
 
 
 def issue_token(user: Any) -> str:
     if not user.is_authenticated:
         raise ValueError("only a signed-in user can have a token")
+    if not is_on():
+        raise ImproperlyConfigured(
+            "signup_gate is off, and cannot sign a token. For tests, name a database that has "
+            'the extension in DATABASES[…]["TEST"]["TEMPLATE"].'
+        )
+    stored(user)
     return gate.token(user.pk)
 
 
@@ -58,4 +72,4 @@ def remember_invite(request: HttpRequest, code: str) -> None:
 def redeem_invite(request: HttpRequest, code: str) -> bool:
     """Lifts a restriction that came from default_action. Returns whether it did."""
     found = standing(request)
-    return found is not None and gate.redeem(found.user.pk, code.replace("\0", ""))
+    return found is not None and is_on() and gate.redeem(found.user.pk, code.replace("\0", ""))

@@ -1,37 +1,18 @@
-from importlib import import_module
-from typing import Any
-
-from django.apps import AppConfig, apps
-from django.conf import settings
+from django.apps import AppConfig
 from django.core import checks
-from django.utils.module_loading import import_string
+from django.db import connections
 
-
-def check_settings(**_: Any) -> list[checks.CheckMessage]:
-    """Each of these, left as it was, would be a way past the rules."""
-    wanted = [
-        ("AUTHENTICATION_BACKENDS", path, "backends.BackendMixin")
-        for path in settings.AUTHENTICATION_BACKENDS
-    ]
-    wanted.append(
-        ("ACCOUNT_ADAPTER", getattr(settings, "ACCOUNT_ADAPTER", ""), "adapters.AccountAdapter")
-    )
-    if apps.is_installed("allauth.socialaccount"):
-        path = getattr(settings, "SOCIALACCOUNT_ADAPTER", "")
-        wanted.append(("SOCIALACCOUNT_ADAPTER", path, "social.SocialAccountAdapter"))
-    return [
-        checks.Error(
-            f"{name} has {path or 'its default'}, which does not extend signup_gate.{base}.",
-            id="signup_gate.E001",
-        )
-        for name, path, base in wanted
-        if not path or not issubclass(import_string(path), import_string(f"signup_gate.{base}"))
-    ]
+from .checks import check_extension, check_rest_framework, check_settings
+from .switch import own_names
 
 
 class SignupGateConfig(AppConfig):
     name = "signup_gate"
 
     def ready(self) -> None:
-        import_module("signup_gate.following")
-        checks.register(check_settings)
+        from . import receivers
+
+        own_names.update({alias: each["NAME"] for alias, each in connections.settings.items()})
+        receivers.connect()
+        for check in (check_settings, check_rest_framework, check_extension):
+            checks.register(check)

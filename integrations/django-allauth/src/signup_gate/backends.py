@@ -1,5 +1,6 @@
 """A restricted user is anonymous on each request, but keeps their session."""
 
+import inspect
 from typing import Any
 
 from allauth.account import auth_backends
@@ -31,6 +32,21 @@ def _is_on_open_page(standing: Standing) -> bool:
 
 
 class BackendMixin:
+    def authenticate(self, request: Any, *given: Any, **credentials: Any) -> Any:
+        """Whatever trades a password for a token comes through here."""
+        inner = super().authenticate  # type: ignore[misc]
+        try:
+            # Django passes over a backend that takes other credentials, but sees only this method.
+            inspect.signature(inner).bind(request, *given, **credentials)
+        except TypeError:
+            return None
+        user = inner(request, *given, **credentials)
+        is_free = user is None or sees_restricted.get() or not standing_of(user).is_restricted
+        return user if is_free else None
+
+    async def aauthenticate(self, request: Any, **credentials: Any) -> Any:
+        return await sync_to_async(self.authenticate)(request, **credentials)
+
     def get_user(self, user_id: Any) -> Any:
         user = super().get_user(user_id)  # type: ignore[misc]
         if user is None or sees_restricted.get():

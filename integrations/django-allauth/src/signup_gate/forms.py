@@ -6,21 +6,27 @@ from allauth.core import context
 from django import forms
 from django.http import HttpRequest
 
-from .judging import CODE, judge
+from .accounts import Arrival
+from .judging import judge, rejection
 
 
 class SignupForm(forms.Form):
-    #: Whether the rules have let it through.
-    is_admitted = False
+    #: Set once the rules have let it through.
+    arrival: Arrival | None = None
+
+    @property
+    def is_admitted(self) -> bool:
+        return self.arrival is not None
 
     def _post_clean(self) -> None:
         # Last of all, so that a form with a mistake is neither counted nor spends an invitation.
         if self.errors or getattr(self, "account_already_exists", False):
             return
-        message = judge(context.request, self, getattr(self, "sociallogin", None))
-        if message:
-            self.add_error(None, forms.ValidationError("%(message)s", CODE, {"message": message}))
-        self.is_admitted = not message
+        verdict = judge(context.request, self, getattr(self, "sociallogin", None))
+        if isinstance(verdict, str):
+            self.add_error(None, rejection(verdict))
+        else:
+            self.arrival = verdict
 
     def signup(self, request: HttpRequest, user: Any) -> None:
         """allauth requires it, for a subclass to store its own fields."""

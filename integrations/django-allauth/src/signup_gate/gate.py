@@ -1,61 +1,100 @@
 """The extension's SQL, by Django's own ids, on the application's own connection."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
 from typing import Any
 
-from django.conf import settings
-from django.db import connections, transaction
+from django.core.exceptions import ImproperlyConfigured
+from django.db import DatabaseError, connections, transaction
+from django.utils import timezone
 
-WITH_ID = "jsonb_set(%s::jsonb, '{user,id}', to_jsonb(gate.user_id(%s)))"
+from .switch import gate_database
+
+Json = dict[str, Any]
+
+EVENT = """jsonb_build_object('metadata', %s::jsonb,
+    'user', %s::jsonb || jsonb_build_object('id', gate.user_id(%s)))"""
+REMEDIES = {
+    "3F000": "is not in this database. Have a superuser run: create extension signup_gate",
+    "42883": "is too old. Have a superuser run: alter extension signup_gate update",
+    "42501": "is closed to this role. Have a superuser run: grant gate_auth to your_role",
+}
 
 
-def _database() -> str:
-    return getattr(settings, "SIGNUP_GATE_DATABASE", "default")
-
-
-def _value(expression: str, *values: str | dict[str, Any]) -> Any:
+def _value(expression: str, *values: object) -> Any:
     bound = [json.dumps(v, default=str) if isinstance(v, dict) else v for v in values]
-    with connections[_database()].cursor() as cursor:
-        cursor.execute(f"select to_jsonb({expression})::text", bound)
-        return json.loads(cursor.fetchone()[0] or "null")
+    try:
+        with connections[gate_database()].cursor() as cursor:
+            cursor.execute(f"select to_jsonb({expression})::text", bound)
+            return json.loads(cursor.fetchone()[0] or "null")
+    except DatabaseError as error:
+        # psycopg 3 and 2 name it differently.
+        state = getattr(error.__cause__, "sqlstate", getattr(error.__cause__, "pgcode", ""))
+        if state in REMEDIES:
+            raise ImproperlyConfigured(f"The extension signup_gate {REMEDIES[state]}") from error
+        raise
 
 
-def judge(event: dict[str, Any]) -> str | None:
-    """The public message, if the sign-up is rejected."""
-    message: str | None = _value(
-        "gate.hook_evaluate_signup(%s::jsonb) #>> '{error,message}'", event
-    )
+def _hook(name: str, user_id: object, account: Json, metadata: Json) -> str | None:
+    """The public message of a rejection."""
+    own_id = None if user_id is None else str(user_id)
+    call = f"gate.{name}({EVENT}) #>> '{{error,message}}'"
+    message: str | None = _value(call, metadata, account, own_id)
     return message
 
 
-def follow(user_id: object, account: dict[str, Any]) -> None:
+def now() -> str:
+    return timezone.now().astimezone().isoformat()
+
+
+@contextmanager
+def trial() -> Iterator[None]:
+    """Nothing that is done inside is kept."""
+    with transaction.atomic(using=gate_database()):
+        yield
+        transaction.set_rollback(True, using=gate_database())
+
+
+def check() -> None:
+    _value("gate.readiness()")
+
+
+def judge(account: Json, metadata: Json) -> str | None:
+    return _hook("hook_evaluate_signup", None, account, metadata)
+
+
+def foresee(user_id: object, account: Json, metadata: Json) -> str | None:
+    return _hook("hook_evaluate_change", user_id, account, metadata)
+
+
+def follow(user_id: object, account: Json, metadata: Json) -> None:
     """Registers the user, or updates them. A change that the rules reject restricts them."""
-    _value(f"gate.hook_after_user_created({WITH_ID})", {"user": account}, str(user_id))
-
-
-def get_user(user_id: object) -> dict[str, Any] | None:
-    found: dict[str, Any] | None = _value("gate.get_user(gate.user_id(%s), true)", str(user_id))
-    return found
-
-
-def change_email(user_id: object, email: str, signals: dict[str, Any]) -> str | None:
-    """The public message, if the change is rejected."""
-    call = "gate.change_email(gate.user_id(%s), %s, %s::jsonb) #>> '{error,message}'"
-    message: str | None = _value(call, str(user_id), email, signals)
-    return message
-
-
-def try_email(user_id: object, email: str, signals: dict[str, Any]) -> str | None:
-    """As `change_email`, but nothing is kept."""
-    with transaction.atomic(using=_database()):
-        message = change_email(user_id, email, signals)
-        transaction.set_rollback(True, using=_database())
-    return message
+    _hook("hook_after_user_created", user_id, account, metadata)
 
 
 def delete(user_id: object) -> None:
-    if get_user(user_id):
-        _value("gate.delete_user(gate.user_id(%s))::text", str(user_id))
+    follow(user_id, {"deleted_at": now()}, {})
+
+
+def release(user_id: object) -> None:
+    _value("gate.release_user_id(gate.user_id(%s))::text", str(user_id))
+
+
+def get_user(user_id: object) -> Json | None:
+    found: Json | None = _value("gate.get_user(gate.user_id(%s), true)", str(user_id))
+    return found
+
+
+def ids_but(own_ids: list[str], created_before: datetime) -> list[str]:
+    """The extension's ids of the users who are not among Django's."""
+    others = "select gate.user_ids(%s) except select gate.user_id(unnest(%s::text[]))"
+    return list(_value(f"array({others})", created_before, own_ids))
+
+
+def delete_stored(stored_id: str) -> None:
+    _value("gate.delete_user(%s::uuid)::text", stored_id)
 
 
 def redeem(user_id: object, code: str) -> bool:
@@ -64,3 +103,8 @@ def redeem(user_id: object, code: str) -> bool:
 
 def token(user_id: object) -> str:
     return str(_value("gate.issue_token(gate.user_id(%s))", str(user_id)))
+
+
+def revoke_tokens(user_id: object) -> None:
+    if get_user(user_id):
+        _value("gate.revoke_tokens(gate.user_id(%s))::text", str(user_id))

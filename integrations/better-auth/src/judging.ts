@@ -1,0 +1,182 @@
+// Asks the rules before Better Auth makes a user, or changes how one is reached.
+import type { AuthContext, GenericEndpointContext } from "@better-auth/core";
+import { APIError, getSessionFromCtx } from "better-auth/api";
+import {
+  type AccountKey,
+  type AnyUser,
+  accountOf,
+  identitiesOf,
+  metadataOf,
+  methodOf,
+  pluginOf,
+  type Source,
+} from "./accounts.js";
+import type { Users } from "./following.js";
+import type { Gate, Identity, Metadata, Refusal } from "./gate.js";
+import { currentGuest } from "./guests.js";
+import { inviteCode } from "./invitations.js";
+import { currentRequest, perRequest } from "./requests.js";
+
+type Adapter = AuthContext["internalAdapter"];
+
+/** Where a message would go to a new contact, by the key in the body that has it. */
+const REQUESTS: Record<string, "newEmail" | "phoneNumber"> = {
+  "/change-email": "newEmail",
+  "/email-otp/request-email-change": "newEmail",
+  "/phone-number/send-otp": "phoneNumber",
+  "/phone-number/verify": "phoneNumber",
+};
+
+export const namesNewContact = ({ path = "" }: { path?: string }): boolean => path in REQUESTS;
+
+function obey(refusal: Refusal | null, isForbiddenHidden = false): void {
+  if (!refusal) return;
+  const status = isForbiddenHidden && refusal.http_code === 403 ? 400 : refusal.http_code;
+  throw new APIError(status as 403, { code: "SIGN_UP_REJECTED", message: refusal.message });
+}
+
+export class Judge {
+  /** Better Auth looks a provider's id up before it makes the user, and stores it only after. */
+  private readonly sought = perRequest((): AccountKey[] => []);
+
+  constructor(
+    private readonly context: AuthContext,
+    private readonly gate: Gate,
+    private readonly users: Users,
+    private readonly clientOf: (user: AnyUser) => Promise<Metadata>,
+  ) {}
+
+  private identitiesFor(source?: Source): Identity[] {
+    const wallet = /^0x[\da-f]{40}$/im.exec(currentRequest()?.body?.message ?? "")?.[0];
+    const key =
+      source?.method === "siwe"
+        ? wallet && { providerId: "siwe", accountId: wallet }
+        : this.sought().at(-1);
+    return key ? identitiesOf(key) : [];
+  }
+
+  private async userMetadata(user: AnyUser): Promise<object> {
+    const request = currentRequest();
+    const invite_code = request && (await inviteCode(request, user.email));
+    return { ...metadataOf(user, this.context.options), invite_code };
+  }
+
+  /** Gives the user with the id that they were judged under, unless the database makes the ids. */
+  private async admitted<T extends AnyUser>(inner: Adapter, given: T, source?: Source): Promise<T> {
+    const { options } = this.context;
+    const id = given.id ?? this.context.generateId({ model: "user" });
+    const user = id ? { ...given, id } : given;
+    const [request_id, identities] = [crypto.randomUUID(), this.identitiesFor(source)];
+    const guest = source?.method === "admin" ? null : await currentGuest(inner);
+    const metadata = { request_id, guest_id: guest ? String(guest.id) : undefined };
+    this.users.notes().set(String(id || user.email?.toLowerCase()), { metadata });
+    if (source?.method === "admin") return user;
+
+    // With these settings Better Auth answers a 403 with a made-up success.
+    const { requireEmailVerification, autoSignIn } = options.emailAndPassword ?? {};
+    const hidesForbidden =
+      source?.method === "email-password" && (requireEmailVerification || autoSignIn === false);
+    const standing = guest && (await this.users.standing(guest));
+    if (standing?.isBanned)
+      obey({ http_code: 403, message: standing.message ?? "You cannot sign up." }, hidesForbidden);
+    const attempt = {
+      ...accountOf(user, options),
+      identities,
+      app_metadata: { provider: source?.oauth?.providerId },
+      user_metadata: await this.userMetadata(user),
+    };
+    const refusal = await this.gate.judge(attempt, {
+      ...(await this.clientOf(user)),
+      uuid: request_id,
+      auth_method: methodOf(source),
+      is_email_free: Boolean(attempt.email) && !(await inner.findUserByEmail(String(user.email))),
+    });
+    obey(refusal, hidesForbidden);
+    return user;
+  }
+
+  private async askOfChange(before: AnyUser | null | undefined, change: AnyUser): Promise<void> {
+    const isEmailGiven = Boolean(change.email) && change.email?.toLowerCase() !== before?.email;
+    const isPhoneNew = Boolean(change.phoneNumber) && change.phoneNumber !== before?.phoneNumber;
+    if (!before || !(isEmailGiven || isPhoneNew)) return;
+    const stored = await this.users.stored(before);
+    const wanted = { ...before, ...change };
+    const note = {
+      metadata: await this.clientOf(wanted),
+      more: stored.is_anonymous ? { user_metadata: await this.userMetadata(wanted) } : {},
+      isEmailGiven,
+    };
+    const proven = isPhoneNew ? { ...wanted, phoneNumberVerified: true } : wanted;
+    const account = accountOf(proven, this.context.options, stored, isEmailGiven);
+    obey(await this.gate.foresee({ ...account, ...note.more }, note.metadata));
+    this.users.notes().set(String(before.id), note);
+  }
+
+  private async askOfIdentity<T extends AccountKey & { userId: string; password?: string | null }>(
+    account: T,
+  ): Promise<T> {
+    const identities = identitiesOf(account);
+    if (identities.length > 0)
+      obey(await this.gate.foresee({ id: String(account.userId), identities }));
+    if (account.password && currentRequest()?.path?.includes("reset"))
+      await this.gate.revokeTokens(String(account.userId));
+    return account;
+  }
+
+  /** Before a text or a mail is sent. */
+  async askOfRequest(request: GenericEndpointContext): Promise<void> {
+    const key = REQUESTS[request.path] ?? "";
+    const contact: unknown = request.body?.[key];
+    if (typeof contact !== "string") return;
+    const user = (await getSessionFromCtx(request).catch(() => null))?.user;
+    if (key === "newEmail") return this.askOfChange(user, { email: contact });
+
+    const where = [{ field: "phoneNumber", value: contact }];
+    if (await this.context.adapter.findOne({ model: "user", where })) return;
+    if (user) return this.askOfChange(user, { phoneNumber: contact });
+    if (!pluginOf(this.context.options, "phone-number")?.options?.signUpOnVerification) return;
+    const newcomer = { ...request.body, phoneNumber: contact };
+    const attempt = { phone: contact, user_metadata: await this.userMetadata(newcomer) };
+    obey(
+      await this.gate.foresee(attempt, { ...(await this.clientOf(newcomer)), auth_method: "otp" }),
+    );
+  }
+
+  /** Every plugin writes through the internal adapter. Database hooks are not told whose row it is. */
+  writes(inner: Adapter): Partial<Adapter> {
+    const hasContact = (change: AnyUser) => change.email || change.phoneNumber;
+    return {
+      createUser: async (user, source) =>
+        inner.createUser(await this.admitted(inner, user, source), source),
+      createOAuthUser: async (user, account) => {
+        this.sought().push(account);
+        const source = { method: "oauth", oauth: account };
+        return inner.createOAuthUser(await this.admitted(inner, user, source), account);
+      },
+      findAccountOwnerByKey: (key) => {
+        this.sought().push(key);
+        return inner.findAccountOwnerByKey(key);
+      },
+      createAccount: async (account) => inner.createAccount(await this.askOfIdentity(account)),
+      linkAccount: async (account) => inner.linkAccount(await this.askOfIdentity(account)),
+      updateUser: async (id, change) => {
+        if (hasContact(change)) await this.askOfChange(await inner.findUserById(id), change);
+        return inner.updateUser(id, change);
+      },
+      updateUserByEmail: async (email, change) => {
+        if (hasContact(change))
+          await this.askOfChange((await inner.findUserByEmail(email))?.user, change);
+        return inner.updateUserByEmail(email, change);
+      },
+      updatePassword: async (id, password) => {
+        await this.gate.revokeTokens(String(id));
+        return inner.updatePassword(id, password);
+      },
+      updateAccount: async (id, change) => {
+        const userId = change.password && currentRequest()?.context.session?.user.id;
+        if (userId) await this.gate.revokeTokens(String(userId));
+        return inner.updateAccount(id, change);
+      },
+    };
+  }
+}

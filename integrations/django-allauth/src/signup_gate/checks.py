@@ -1,0 +1,78 @@
+"""What would be a way past the rules, or stop every sign-up, is named at start."""
+
+from typing import Any
+
+from django.apps import apps
+from django.conf import settings
+from django.core import checks
+from django.core.exceptions import ImproperlyConfigured
+from django.db import DatabaseError, connections
+from django.utils.module_loading import import_string
+
+from . import gate
+from .switch import gate_database, is_on
+
+#: These ask a backend, or take a token that only a free user is given.
+GUARDED_BY_BACKENDS = (
+    "rest_framework.authentication.SessionAuthentication",
+    "rest_framework.authentication.BasicAuthentication",
+    "rest_framework.authentication.RemoteUserAuthentication",
+    "signup_gate.rest.AuthenticationMixin",
+)
+
+
+def _extends(path: str, *bases: str) -> bool:
+    return bool(path) and issubclass(import_string(path), tuple(map(import_string, bases)))
+
+
+def check_settings(**_: Any) -> list[checks.CheckMessage]:
+    wanted = [
+        ("AUTHENTICATION_BACKENDS", path, "backends.BackendMixin")
+        for path in settings.AUTHENTICATION_BACKENDS
+    ]
+    wanted.append(
+        ("ACCOUNT_ADAPTER", getattr(settings, "ACCOUNT_ADAPTER", ""), "adapters.AccountAdapter")
+    )
+    if apps.is_installed("allauth.socialaccount"):
+        path = getattr(settings, "SOCIALACCOUNT_ADAPTER", "")
+        wanted.append(("SOCIALACCOUNT_ADAPTER", path, "social.SocialAccountAdapter"))
+    return [
+        checks.Error(
+            f"{name} has {path or 'its default'}, which does not extend signup_gate.{base}.",
+            id="signup_gate.E001",
+        )
+        for name, path, base in wanted
+        if is_on() and not _extends(path, f"signup_gate.{base}")
+    ]
+
+
+def check_rest_framework(**_: Any) -> list[checks.CheckMessage]:
+    paths = getattr(settings, "REST_FRAMEWORK", {}).get("DEFAULT_AUTHENTICATION_CLASSES", [])
+    return [
+        checks.Warning(
+            f"{path} lets a restricted user in with a token that they already have.",
+            hint="Use signup_gate.rest.TokenAuthentication, or extend its AuthenticationMixin.",
+            id="signup_gate.W002",
+        )
+        for path in paths
+        if is_on()
+        and not path.endswith(".XSessionTokenAuthentication")
+        and not _extends(path, *GUARDED_BY_BACKENDS)
+    ]
+
+
+def check_extension(databases: Any = None, **_: Any) -> list[checks.CheckMessage]:
+    if not is_on():
+        return []
+    try:
+        if connections[gate_database()].vendor != "postgresql":
+            raise ImproperlyConfigured("SIGNUP_GATE_DATABASE must name a PostgreSQL database.")
+        gate.check()
+    except ImproperlyConfigured as fault:
+        # `migrate` names its databases, and may be about to create the extension.
+        if databases is None:
+            return [checks.Error(str(fault), id="signup_gate.E002")]
+        return [checks.Warning(str(fault), id="signup_gate.W001")]
+    except DatabaseError as fault:
+        return [checks.Warning(f"Nobody can sign up or in: {fault}", id="signup_gate.W001")]
+    return []

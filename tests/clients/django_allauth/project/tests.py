@@ -1,0 +1,12 @@
+"""A project's own test, which knows nothing of signup_gate."""
+
+from django.contrib.auth.models import User
+from django.test import TestCase
+
+
+class SignUpTest(TestCase):
+    def test_a_visitor_signs_up(self):
+        fields = {"email": "ada@example.com", "password1": "correct horse"}
+        self.client.post("/accounts/signup/", fields, headers={"X-Forwarded-For": "192.0.2.1"})
+        self.assertEqual(self.client.get("/accounts/email/").status_code, 200)
+        self.assertEqual(User.objects.all().delete()[1]["auth.User"], 1)

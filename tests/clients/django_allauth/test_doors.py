@@ -1,0 +1,208 @@
+"""allauth's less common ways in: other credentials, stale rows, and other set-ups."""
+
+import io
+import os
+import re
+import subprocess
+import sys
+import unittest
+
+from django.contrib.auth import get_user_model
+from django.core import checks, mail
+from django.core.management import call_command
+from django.db import connection, transaction
+from django.db.models.signals import pre_save
+from django.test import override_settings
+from github import PROVIDER
+from psycopg.types.json import Jsonb
+from readme_site import start, usual_settings
+from visitors import Visitor, set_up, stored, value
+
+chosen = usual_settings(PROVIDER) | {
+    "ROOT_URLCONF": "api_pages",
+    "SIGNUP_GATE_FACTS": "api_pages.facts",
+    "HEADLESS_JWT_ALGORITHM": "HS256",
+    "SECRET_KEY": "guards nothing, but is long enough for a JWT",
+    "REST_FRAMEWORK": {
+        "DEFAULT_AUTHENTICATION_CLASSES": [
+            "rest_framework.authentication.BasicAuthentication",
+            "signup_gate.rest.TokenAuthentication",
+        ]
+    },
+}
+chosen["INSTALLED_APPS"] += ["rest_framework", "rest_framework.authtoken"]
+chosen["MIDDLEWARE"] += ["signup_gate.middleware.RestrictedPageMiddleware"]
+URL = start(chosen)
+User = get_user_model()
+setUpModule = set_up
+JWT = "allauth.headless.tokens.strategies.jwt.JWTTokenStrategy"
+
+
+class Browser(Visitor):
+    url = URL
+
+
+def member(email):
+    browser = Browser()
+    browser.password(email)
+    return browser, User.objects.get(email=email)
+
+
+def act(verb, user):
+    value(f"select gate.{verb}_user(gate.user_id(%s))", str(user.pk))
+
+
+class CredentialsTest(unittest.TestCase):
+    def test_rest_framework_knows_no_restricted_user(self):
+        _, user = member("ada@ok.example")
+        login = {"username": user.email, "password": "correct horse"}
+        token = Browser().post(f"{URL}/api-token", login).json()["token"]
+        for verb, is_free in [("ban", False), ("approve", True)]:
+            act(verb, user)
+            replies = [
+                Browser().get(f"{URL}/who", auth=tuple(login.values())),
+                Browser(Authorization=f"Token {token}").get(f"{URL}/who"),
+                Browser().post(f"{URL}/api-token", login),
+            ]
+            self.assertEqual([reply.ok for reply in replies], [is_free] * 3)
+
+    @override_settings(HEADLESS_TOKEN_STRATEGY=JWT)
+    def test_a_restricted_user_gets_no_jwt(self):
+        def call(path, **fields):
+            return Browser().post(f"{URL}/api/app/v1/{path}", json=fields)
+
+        login = {"email": "bo@ok.example", "password": "correct horse"}
+        refresh_token = call("auth/signup", **login).json()["meta"]["refresh_token"]
+        act("ban", User.objects.get(email=login["email"]))
+        for reply in [
+            call("auth/login", **login),
+            call("tokens/refresh", refresh_token=refresh_token),
+            call("auth/signup", **login | {"email": "bo@odd.example"}),
+        ]:
+            self.assertIn(reply.status_code, [400, 401])
+            self.assertNotIn("access_token", reply.text)
+
+    def test_a_password_reset_revokes_tokens(self):
+        browser, user = member("cy@ok.example")
+        token, other = browser.me()["token"], Browser()
+        self.assertIsNotNone(value("select gate.verify_token(%s)", token))
+        other.submit("password/reset", email=user.email)
+        form = other.get(re.search(r"http://\S+/key/\S+", mail.outbox[-1].body)[0]).url
+        page = form.removeprefix(f"{URL}/accounts/").strip("/")
+        other.submit(page, password1="another horse", password2="another horse")
+        self.assertIsNone(value("select gate.verify_token(%s)", token))
+
+    def test_a_held_user_is_told_why(self):
+        browser, user = member("di@odd.example")
+        value("select gate.restrict_user(gate.user_id(%s), '<b>Soon.', 'secret')", str(user.pk))
+        page = browser.get(f"{URL}/accounts/email/")
+        self.assertEqual(page.status_code, 403)
+        self.assertTrue("&lt;b&gt;Soon." in page.text and "secret" not in page.text, page.text)
+        self.assertEqual(Browser().get(f"{URL}/accounts/login/").status_code, 200)
+
+
+class ContactsTest(unittest.TestCase):
+    def test_an_address_that_another_account_has_is_no_error_and_does_not_touch_it(self):
+        owner, user = member("ed@ok.example")
+        owner.follow_mail()
+        browser, _ = member("eve@ok.example")
+        for action in ["action_add", "action_primary"]:
+            page = browser.submit("email", email=user.email, **{action: ""})
+            self.assertEqual(page.status_code, 200)
+        self.assertEqual(owner.me()["email"], user.email)
+        self.assertTrue(stored(user)["email_verified"])
+
+    def test_a_hold_goes_to_its_own_attempt(self):
+        rule = """insert into gate.rules (name, condition, action)
+            values ('scored', 'riskScores.bot == 50', 'restrict')"""
+        value(rule)
+        stranger = {"user": {"email": "gus@ok.example"}, "metadata": {"risk_scores": {"bot": 50}}}
+
+        def interrupt(**_):
+            value("select gate.hook_evaluate_signup(%s)", Jsonb(stranger))
+
+        pre_save.connect(interrupt, sender=User)
+        browser, _ = member("gus@ok.example")
+        pre_save.disconnect(interrupt, sender=User)
+        self.assertEqual(browser.me()["email"], "gus@ok.example")
+
+    @override_settings(
+        ACCOUNT_EMAIL_VERIFICATION="mandatory", ACCOUNT_EMAIL_VERIFICATION_BY_CODE_ENABLED=True
+    )
+    def test_no_code_is_mailed_to_a_refused_address(self):
+        browser = Browser()
+        browser.oauth("hal@ok.example")
+        before = len(getattr(mail, "outbox", []))
+        self.assertIn("Not you.", browser.submit("email", email="h@bad.example", action_add="").text)
+        self.assertEqual(len(getattr(mail, "outbox", [])), before)
+
+    def test_a_country_and_risk_scores_reach_the_rules(self):
+        value("""insert into gate.rules (name, condition, action, public_message)
+            values ('facts', 'countryCode == "AQ" || riskScores.bot > 80', 'reject', 'Far.')""")
+        for headers in [{"X-Country": "AQ"}, {"X-Score": "90"}]:
+            self.assertIn("Far.", Browser(**headers).password("ida@ok.example").text)
+
+
+class RowsTest(unittest.TestCase):
+    def test_a_rollback_leaves_nothing(self):
+        with transaction.atomic():
+            user = User.objects.create_user("jo", "jo@ok.example")
+            transaction.set_rollback(True)
+        self.assertIsNone(stored(user))
+
+    def test_a_reused_id_is_a_newcomers_and_the_ban_stays(self):
+        former = User.objects.create_user("kim", "kim@ok.example")
+        act("ban", former)
+        connection.cursor().execute("delete from auth_user where id = %s", [former.pk])
+        user = User.objects.create_user("lee", "lee@ok.example", pk=former.pk)
+        self.assertIsNone(stored(user)["restricted_at"])
+        self.assertIn("rejected", Browser().password("kim@ok.example").text)
+
+    def test_a_change_that_sent_no_signal_is_found_at_the_next_request(self):
+        browser, user = member("max@ok.example")
+        User.objects.filter(pk=user.pk).update(email="max@bad.example")
+        self.assertEqual(browser.me()["standing"][2], "Not you.")
+
+    def test_pruning_deletes_only_users_who_are_gone(self):
+        gone, kept = (User.objects.create_user(name) for name in ["gone", "kept"])
+        connection.cursor().execute("delete from auth_user where id = %s", [gone.pk])
+        value("update gate.users set created_at = created_at - interval '1 hour'")
+        call_command("signup_gate_adopt", prune=True, stdout=io.StringIO())
+        self.assertEqual([stored(gone) is None, stored(kept) is None], [True, False])
+
+
+class SetUpTest(unittest.TestCase):
+    def manage(self, *words, **environment):
+        command = [sys.executable, "-B", "-m", "django", *words, "--settings", "project.settings"]
+        done = subprocess.run(
+            command, env=os.environ | environment, capture_output=True, text=True, check=False
+        )
+        return done.returncode, done.stdout + done.stderr
+
+    def test_a_projects_own_tests_just_run(self):
+        value("alter role app createdb")
+        before = value("select count(*) from gate.users")
+        for second in ["", "1"]:
+            status, printed = self.manage("test", "project", HAS_SECOND_DATABASE=second)
+            self.assertTrue(status == 0 and "Ran 1 test" in printed, printed)
+        self.assertEqual(value("select count(*) from gate.users"), before)
+
+    def test_a_missing_extension_fails_at_start_unless_the_adapter_is_off(self):
+        value("create database bare")
+        status, printed = self.manage("check", DATABASE="bare")
+        self.assertTrue(status == 1 and "create extension signup_gate" in printed, printed)
+        self.assertEqual(self.manage("check", DATABASE="bare", IS_OFF="1")[0], 0)
+
+    @override_settings(SIGNUP_GATE_ENABLED=False)
+    def test_it_can_be_turned_off(self):
+        self.assertTrue(Browser().headless("off@bad.example").ok)
+        self.assertIsNone(stored(User.objects.get(email="off@bad.example")))
+
+    def test_an_unguarded_token_class_is_named(self):
+        def warnings():
+            return [found.msg for found in checks.run_checks() if found.id == "signup_gate.W002"]
+
+        self.assertEqual(warnings(), [])
+        unguarded = ["rest_framework.authentication.TokenAuthentication"]
+        with override_settings(REST_FRAMEWORK={"DEFAULT_AUTHENTICATION_CLASSES": unguarded}):
+            self.assertIn(unguarded[0], warnings()[0])
