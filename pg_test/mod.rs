@@ -1,5 +1,6 @@
 //! Tests that run inside one backend, each in a transaction that is rolled back.
 
+mod adapters;
 mod bans;
 mod cases;
 mod configuration;

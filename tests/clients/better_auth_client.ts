@@ -10,6 +10,7 @@ await client.signUp.email({ ...person, inviteCode: "code" });
 await client.signIn.magicLink({ email: person.email, ...withInvite("code") });
 await client.signIn.social({ provider: "github", ...withInvite("code") });
 await client.signupGate.redeem({ code: "code" });
-export const message: string | null | undefined = (await client.signupGate.standing()).data?.message;
+export const message: string | null | undefined = (await client.signupGate.standing()).data
+  ?.message;
 // @ts-expect-error A code is text.
 await client.signUp.email({ ...person, inviteCode: 1 });

@@ -1,7 +1,8 @@
 // Better Auth's less common ways in: other credentials, guests, phones, and other set-ups.
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
+import { execFile } from "node:child_process";
 import { createHash } from "node:crypto";
+import { promisify } from "node:util";
 import { apiKey } from "@better-auth/api-key";
 import { oauthProvider } from "@better-auth/oauth-provider";
 import { betterAuth } from "better-auth";
@@ -36,7 +37,7 @@ const facts = (_, request) => JSON.parse(request?.headers?.get("x-facts") ?? "{}
 const auth = serve(options, signupGate({ facts }));
 
 const act = (verb, id) => value(`select gate.${verb}_user(gate.user_id($1))`, id);
-const stored = (id) => value("select gate.get_user(gate.user_id($1), true)", id);
+const stored = (id) => value("select gate.get_user(gate.user_id($1), true, true)", id);
 const lastDecision = () =>
   value("select to_jsonb(decisions) from gate.decisions order by id desc limit 1");
 
@@ -47,7 +48,9 @@ async function member(email, headers) {
 
 async function guest(headers) {
   const browser = new Browser(headers);
-  return Object.assign(browser, { id: (await browser.call("/sign-in/anonymous", {})).reply.user.id });
+  return Object.assign(browser, {
+    id: (await browser.call("/sign-in/anonymous", {})).reply.user.id,
+  });
 }
 
 await step("the OAuth provider gives a restricted user no token", async () => {
@@ -81,14 +84,20 @@ await step("the OAuth provider gives a restricted user no token", async () => {
   };
   const redeem = (code) =>
     trade({ grant_type: "authorization_code", code, redirect_uri, code_verifier });
-  const [{ access_token, refresh_token }, kept] = [await redeem(await authorize()), await authorize()];
+  const [{ access_token, refresh_token }, kept] = [
+    await redeem(await authorize()),
+    await authorize(),
+  ];
   const bearer = new Browser({ authorization: `Bearer ${access_token}` });
   assert.equal((await bearer.call("/oauth2/userinfo")).status, 200);
 
   await act("restrict", ada.id);
   assert.equal(await authorize(), null);
   assert.equal((await redeem(kept)).error, "invalid_grant");
-  assert.equal((await trade({ grant_type: "refresh_token", refresh_token })).error, "invalid_grant");
+  assert.equal(
+    (await trade({ grant_type: "refresh_token", refresh_token })).error,
+    "invalid_grant",
+  );
   assert.equal((await bearer.call("/oauth2/userinfo")).status, 401);
   assert.equal((await ada.call("/token")).status, 401);
 
@@ -96,7 +105,11 @@ await step("the OAuth provider gives a restricted user no token", async () => {
   const fresh = new Browser();
   const waiting = await fresh.fetch(`${baseURL}/api/auth/oauth2/authorize?${request}`);
   const oauth_query = (waiting.headers.get("location") ?? (await waiting.json()).url).split("?")[1];
-  const { reply } = await fresh.call("/sign-in/email", { email: "ada@ok.example", password: "correct horse", oauth_query });
+  const { reply } = await fresh.call("/sign-in/email", {
+    email: "ada@ok.example",
+    password: "correct horse",
+    oauth_query,
+  });
   assert.equal((await redeem(codeIn(reply?.url) ?? "none")).access_token, undefined);
 
   await act("approve", ada.id);
@@ -121,20 +134,23 @@ await step("a banned guest cannot sign up, in any way", async () => {
   const eve = await guest();
   await act("ban", eve.id);
   for (const way of ["password", "link", "code", "oauth"])
-    assert.match((await eve[way](`${way}@ok.example`)).error, /rejected/, way);
+    assert.match((await eve[way](`${way}@ok.example`)).error, /cannot.sign.up/, way);
   assert.equal((await stored(eve.id)).is_banned, true);
 });
 
-await step("made-up emails are not seen, and a guest's change has their whole address", async () => {
-  const address = "2001:db8:1:2:3:4:5:6";
-  const cy = await guest({ "x-forwarded-for": address });
-  assert.deepEqual([(await lastDecision()).email, (await stored(cy.id)).email], [null, null]);
-  await cy.call("/change-email", { newEmail: "cy@ok.example" });
-  const { email, ip } = await lastDecision();
-  assert.deepEqual([email, ip], ["cy@ok.example", address]);
-  await new Browser().phone("+447911123456");
-  assert.equal((await lastDecision()).email, null);
-});
+await step(
+  "made-up emails are not seen, and a guest's change has their whole address",
+  async () => {
+    const address = "2001:db8:1:2:3:4:5:6";
+    const cy = await guest({ "x-forwarded-for": address });
+    assert.deepEqual([(await lastDecision()).email, (await stored(cy.id)).email], [null, null]);
+    await cy.call("/change-email", { newEmail: "cy@ok.example" });
+    const { email, ip } = await lastDecision();
+    assert.deepEqual([email, ip], ["cy@ok.example", address]);
+    await new Browser().phone("+447911123456");
+    assert.equal((await lastDecision()).email, null);
+  },
+);
 
 await step("a change that fails leaves nothing, and a refused number gets no text", async () => {
   const di = await member("di@ok.example");
@@ -157,10 +173,17 @@ await step("a user whom an admin creates is not judged", async () => {
 await step("a new password revokes tokens", async () => {
   const flo = await member("flo@ok.example");
   const changes = [
-    () => flo.call("/change-password", { currentPassword: "correct horse", newPassword: "another horse" }),
+    () =>
+      flo.call("/change-password", {
+        currentPassword: "correct horse",
+        newPassword: "another horse",
+      }),
     async () => {
       await new Browser().call("/request-password-reset", { email: "flo@ok.example" });
-      return new Browser().call("/reset-password", { token: sent().token, newPassword: "a third horse" });
+      return new Browser().call("/reset-password", {
+        token: sent().token,
+        newPassword: "a third horse",
+      });
     },
   ];
   for (const change of changes) {
@@ -178,26 +201,38 @@ await step("a country and risk scores reach the rules", async () => {
   }
 });
 
-await step("the client passes a code, tells a held user why, and has the types for it", async () => {
-  const browser = new Browser();
-  const customFetchImpl = (url, request) =>
-    browser.fetch(url, { ...request, headers: browser.headers });
-  const client = createAuthClient({ baseURL, plugins: [signupGateClient()], fetchOptions: { customFetchImpl } });
-  const person = { password: "correct horse", name: "H" };
-  await client.signUp.email({ ...person, email: "hal@odd.example" });
-  assert.equal((await client.signupGate.standing()).data.message, "Soon.");
-  const code = await value("select gate.create_invite()");
-  await client.signUp.email({ ...person, email: "ida@odd.example", ...withInvite(code) });
-  assert.equal((await client.getSession()).data.user.email, "ida@odd.example");
-  const settings = "--noEmit --strict --skipLibCheck --module nodenext --target es2022";
-  const compiler = "../../integrations/better-auth/node_modules/.bin/tsc";
-  execFileSync(compiler, [...settings.split(" "), "better_auth_client.ts"], { stdio: "inherit" });
-});
+await step(
+  "the client passes a code, tells a held user why, and has the types for it",
+  async () => {
+    const browser = new Browser();
+    const customFetchImpl = (url, request) =>
+      browser.fetch(url, { ...request, headers: browser.headers });
+    const client = createAuthClient({
+      baseURL,
+      plugins: [signupGateClient()],
+      fetchOptions: { customFetchImpl },
+    });
+    const person = { password: "correct horse", name: "H" };
+    await client.signUp.email({ ...person, email: "hal@odd.example" });
+    assert.equal((await client.signupGate.standing()).data.message, "Soon.");
+    const code = await value("select gate.create_invite()");
+    await client.signUp.email({ ...person, email: "ida@odd.example", ...withInvite(code) });
+    assert.equal((await client.getSession()).data.user.email, "ida@odd.example");
+    const settings = "--noEmit --strict --skipLibCheck --module nodenext --target es2022";
+    const compiler = "../../integrations/better-auth/node_modules/.bin/tsc";
+    await promisify(execFile)(compiler, [...settings.split(" "), "better_auth_client.ts"], {
+      cwd: new URL(".", import.meta.url),
+    });
+  },
+);
 
 await step("a burst passes with Drizzle on the same small pool", async () => {
   const types = { string: columns.text, boolean: columns.boolean, date: columns.timestamp };
   const tableOf = ([name, { fields }]) => {
-    const own = Object.entries(fields).map(([field, { type }]) => [field, (types[type] ?? columns.text)(field)]);
+    const own = Object.entries(fields).map(([field, { type }]) => [
+      field,
+      (types[type] ?? columns.text)(field),
+    ]);
     return [name, columns.pgTable(name, { id: columns.text("id"), ...Object.fromEntries(own) })];
   };
   const plain = { ...options, plugins: [] };
@@ -211,7 +246,12 @@ await step("a burst passes with Drizzle on the same small pool", async () => {
 
 await step("an outage between asking and telling lets no held user in", async () => {
   const line = await startLine();
-  const pool = new pg.Pool({ user: "app", host: "127.0.0.1", port: line.port, database: "postgres" });
+  const pool = new pg.Pool({
+    user: "app",
+    host: "127.0.0.1",
+    port: line.port,
+    database: "postgres",
+  });
   const databaseHooks = { user: { create: { before: async () => line.cut() } } };
   serve({ ...options, databaseHooks }, signupGate({ pool }));
   const jo = new Browser();

@@ -4,6 +4,7 @@
 //! `-- => value` is the last line that the statement above it must print.
 
 use std::fs;
+use std::path::PathBuf;
 
 use crate::harness::{Cluster, project, read};
 
@@ -37,11 +38,15 @@ fn furnished(cluster: Cluster) -> Cluster {
     cluster
 }
 
+fn pages() -> impl Iterator<Item = PathBuf> {
+    let files = fs::read_dir(project("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let is_page = |path: &PathBuf| path.extension().is_some_and(|kind| kind == "md");
+    files.filter(is_page).chain([project("README.md")])
+}
+
 #[test]
 fn the_sql_on_every_page_runs() {
-    let pages = fs::read_dir(project("docs")).unwrap().map(|entry| entry.unwrap().path());
-    let pages = pages.filter(|path| path.extension().is_some_and(|kind| kind == "md"));
-    for page in pages.chain([project("README.md")]).filter(|page| !page.ends_with("recipes.md")) {
+    for page in pages().filter(|page| !page.ends_with("recipes.md")) {
         let text = fs::read_to_string(&page).unwrap();
         let blocks = sql_blocks(&text);
         if !blocks.is_empty() {
@@ -64,10 +69,34 @@ fn each_recipe_does_what_it_says_and_passes_lint() {
         assert!(recipe.contains("\n-- => "), "{title} checks nothing");
         cluster.psql("drop extension signup_gate cascade; create extension signup_gate");
         run_blocks(&cluster, title, &[vec!["set role gate_admin;\n"], sql_blocks(recipe)].concat());
-        // The bundled list ages with the calendar.
-        let findings =
-            "select * from gate.lint() where problem !~ '^the list of throwaway domains'";
+        // The bundled list ages with the calendar, and a recipe's sign-ups have no address.
+        let findings = "select * from gate.lint()
+            where problem !~ '^the list of throwaway domains|had no readable IP address$'";
         assert_eq!(cluster.psql(findings), "", "{title}");
+    }
+}
+
+#[test]
+fn every_link_leads_somewhere() {
+    let anchor = |heading: &str| -> String {
+        let kept = |letter: &char| letter.is_alphanumeric() || "-_ ".contains(*letter);
+        let words = heading.trim_start_matches('#').trim().to_lowercase();
+        words.chars().filter(kept).collect::<String>().replace(' ', "-")
+    };
+    let others = ["integrations/better-auth", "integrations/django-allauth", "tests/stories"];
+    for page in pages().chain(others.map(|folder| project(folder).join("README.md"))) {
+        let text = fs::read_to_string(&page).unwrap();
+        let links = text.split("](").skip(1).map(|rest| rest.split(')').next().unwrap());
+        for link in links.filter(|link| !link.starts_with("https://")) {
+            let (file, part) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let has_part = |text: String| {
+                text.lines().any(|line| line.starts_with('#') && anchor(line) == part)
+            };
+            let is_sound = target.exists()
+                && (part.is_empty() || fs::read_to_string(target).is_ok_and(has_part));
+            assert!(is_sound, "{}: {link}", page.display());
+        }
     }
 }
 

@@ -90,7 +90,8 @@ class CredentialsTest(unittest.TestCase):
         form = other.get(re.search(r"http://\S+/key/\S+", mail.outbox[-1].body)[0]).url
         page = form.removeprefix(f"{URL}/accounts/").strip("/")
         other.submit(page, password1="another horse", password2="another horse")
-        self.assertIsNone(value("select gate.verify_token(%s)", token))
+        with self.assertRaisesRegex(Exception, "were revoked"):
+            value("select gate.verify_token(%s)", token)
 
     def test_a_held_user_is_told_why(self):
         browser, user = member("di@odd.example")
