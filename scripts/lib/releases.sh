@@ -1,11 +1,11 @@
 # shellcheck shell=bash
 # Released versions: their update scripts, and their libraries for the tests. Sourced by setup.sh.
 
-# Prints an update script, with the file that each \ir names in its place.
+# Prints a script, with the file that each \ir names in its place.
 expand_script() {
     local line
     while IFS= read -r line; do
-        if [[ $line == '\ir '* ]]; then expand_script "sql/upgrades/${line#'\ir '}"; else printf '%s\n' "$line"; fi
+        if [[ $line == '\ir '* ]]; then expand_script "${1%/*}/${line#'\ir '}"; else printf '%s\n' "$line"; fi
     done <"$1"
 }
 
@@ -31,7 +31,7 @@ build_released_libraries() {
         grep -q "^pg$PG_MAJOR = " "$source/Cargo.toml" ||
             perl -pi -e "\$_ .= qq(pg$PG_MAJOR = [\"pgrx/pg$PG_MAJOR\"]\\n) if /^\\[features]/" "$source/Cargo.toml"
         (cd "$source" && CARGO_TARGET_DIR=$OLDPWD/target cargo build --locked --lib "${FEATURES[@]}")
-        cp "target/debug/libsignup_gate.$([ "$(uname)" = Darwin ] && echo dylib || echo so)" "$folder/$version.so"
+        cp "target/debug/libsignup_gate.$LIBRARY_SUFFIX" "$folder/$version.so"
         # Cargo would take it for the present version's, which has the same name.
         rm -rf "$source" target/debug/libsignup_gate.* target/debug/deps/libsignup_gate.*
     done <sql/released/commits

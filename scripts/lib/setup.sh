@@ -8,6 +8,7 @@ PGRX_VERSION=$(manifest pgrx)
 RUST_VERSION=$(manifest rust-version)
 # PROFILE=dev builds what ships unoptimised, for a quick trial.
 PROFILE=${PROFILE:-release}
+LIBRARY_SUFFIX=$([ "$(uname)" = Darwin ] && echo dylib || echo so)
 TOOLS=${XDG_CACHE_HOME:-$HOME/.cache}/signup_gate
 
 say() { printf '==> %s\n' "$*" >&2; }
@@ -67,7 +68,10 @@ check_rust() {
         die "Rust $RUST_VERSION or later is needed, and this is $found; run: rustup update"
 }
 
+# Only the tests need it: the install script is written by hand.
 install_cargo_pgrx() {
+    # It adds a flag to some builds only, and so compiles all twice. build.rs gives it to the library.
+    export CARGO_PGRX_DISABLE_GC_SECTIONS_WORKAROUND=1
     local root=$TOOLS/cargo-pgrx-$PGRX_VERSION
     PATH=$root/bin:$PATH
     [ "$(cargo pgrx --version 2>/dev/null)" = "cargo-pgrx $PGRX_VERSION" ] && return
@@ -102,24 +106,30 @@ set_up_build() {
         die "PostgreSQL $PG_MAJOR is not supported; set PG_CONFIG to the pg_config of 15, 16, 17 or 18"
     # shellcheck disable=SC2034 # for the scripts that source this file
     FEATURES=(--no-default-features --features "pg$PG_MAJOR")
-    install_cargo_pgrx
-    # That adds a flag to some builds only, and so compiles all twice. build.rs gives it to the library.
-    export CARGO_PGRX_DISABLE_GC_SECTIONS_WORKAROUND=1
     export PGRX_HOME=$TOOLS/pgrx PGRX_PG_CONFIG_PATH=$PG_CONFIG
     mkdir -p "$PGRX_HOME"
     # While this file is missing, every build makes pgrx's bindings anew.
     [ -e "$PGRX_HOME/config.toml" ] || echo '[configs]' >"$PGRX_HOME/config.toml"
 }
 
+built() { echo "$PWD/target/${PROFILE/dev/debug}"; }
+
 # Builds a release, and lays its files out under STAGE as they go into the server.
 stage_release() {
     STAGE=$PWD/target/stage/pg$PG_MAJOR
-    say "building a release for PostgreSQL $PG_MAJOR"
+    say "building the extension for PostgreSQL $PG_MAJOR, with the profile $PROFILE"
+    cargo build --locked --lib --profile "$PROFILE" "${FEATURES[@]}" >&2
+    local version libraries scripts suffix=so
+    version=$(manifest version)
+    libraries=$STAGE$("$PG_CONFIG" --pkglibdir)
+    scripts=$STAGE$("$PG_CONFIG" --sharedir)/extension
+    [ "$PG_MAJOR" = 15 ] || suffix=$LIBRARY_SUFFIX
     rm -rf "$STAGE"
-    local profile=()
-    [ "$PROFILE" = release ] || profile=(--debug)
-    cargo pgrx package --pg-config "$PG_CONFIG" --out-dir "$STAGE" "${FEATURES[@]}" ${profile[@]+"${profile[@]}"} >&2
-    install_upgrades "$STAGE$("$PG_CONFIG" --sharedir)/extension"
+    mkdir -p "$libraries" "$scripts"
+    cp "$(built)/libsignup_gate.$LIBRARY_SUFFIX" "$libraries/signup_gate-$version.$suffix"
+    sed "s/@CARGO_VERSION@/$version/" signup_gate.control >"$scripts/signup_gate.control"
+    expand_script sql/install.sql >"$scripts/signup_gate--$version.sql"
+    install_upgrades "$scripts"
     chmod -R u=rwX,go=rX "$STAGE"
 }
 
@@ -127,7 +137,7 @@ stage_release() {
 build_program() {
     say "building the program signup-gate"
     cargo build --locked --profile "$PROFILE" --package signup-gate-cli
-    PROGRAM=$PWD/target/${PROFILE/dev/debug}/signup-gate
+    PROGRAM=$(built)/signup-gate
 }
 
 # stage_program DIRECTORY: adds it to STAGE.
