@@ -16,6 +16,10 @@ with linted as (select * from gate.lint()), findings as (
     union all
     select true, null, 'the database is read-only, so no sign-up can pass', 'Connect to the primary.' where current_setting('transaction_read_only')::boolean
     union all
+    select false, null, 'no role that can log in is a member of gate_auth, so only a superuser can ask the rules', 'Grant gate_auth to your auth server''s role.'
+    where not exists (
+        select from pg_roles where rolcanlogin and not rolsuper and (rolvaliduntil < now()) is not true and pg_has_role(oid, 'gate_auth', 'member'))
+    union all
     select false, null, 'there are no rules, so everyone is let in', 'Add one in signup-gate console.'
     from gate.settings where name = 'default_action' and value = 'allow' and not exists (select from gate.rules where enabled)
     union all

@@ -27,7 +27,7 @@ comment on function gate_internal.subscriber is 'A subscription''s id, or an err
 create or replace function gate.subscribe(name text, types text[] default null) returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-    known text[] := '{user.restricted,user.approved,user.banned,user.unbanned,user.deleted,wave.found,rule.failing}';
+    known text[] := '{user.restricted,user.approved,user.banned,user.unbanned,user.deleted,wave.found,rule.failing}'::text[];
     before jsonb;
     own_id integer;
 begin

@@ -73,7 +73,7 @@ await step("bad requests get their status and SQLSTATE, and text stays text", as
     ["400 22023", "sign_up", "[]"],
     ["400 22023", "approve_user", {}],
     ["400 22P02", "approve_user", { id: "'; select 1" }],
-    ["400 22P05", "sign_up", { email: "\0" }],
+    ["400 22023", "sign_up", { email: "\0" }],
     ["400 54000", "sign_up", { email: "x".repeat(2 << 20) }],
     ["409 23505", "sign_up", { email: "ada@example.com" }],
     ["401 28000", "verify_token", { token: "x" }],
@@ -191,6 +191,18 @@ await step("no error shows a rule, or the words of a DBA's trigger", async () =>
   const metrics = await (await fetch(`${url}/metrics`)).text();
   assert.match(metrics, /hook="v1\/sign_up",result="rejected"} 1\n/);
   assert.doesNotMatch(metrics, /no_such/);
+});
+
+await step("it is not ready while its role may not open a request", async () => {
+  await value("revoke execute on function gate.open_request from gate_auth");
+  assert.equal(await status(`${url}/readyz`), 503);
+  await value("grant execute on function gate.open_request to gate_auth");
+  assert.equal(await status(`${url}/readyz`), 200);
+});
+
+await step("what PostgreSQL would quote in its log is refused before it gets there", async () => {
+  const [code, { error }] = await post("sign_up", { user_metadata: { a: ["\0"] } });
+  assert.deepEqual([code, error.message], [400, "user_metadata has the character U+0000"]);
 });
 
 await step("schemathesis gets no server error, and no reply outside the schema", async () => {

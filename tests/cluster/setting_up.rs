@@ -53,6 +53,11 @@ fn init_leaves_all_that_serve_needs_and_again_changes_nothing() {
         "{again}"
     );
     assert_eq!(session.one(state), before);
+
+    let words = ["init", "--database", name, "--url", "https://other.example.com"];
+    let printed = run(&cluster, &[("PGSSLMODE", "require")], &words, b"").1;
+    assert!(printed.contains("\nPGSSLMODE=require\n"), "{printed}");
+    assert!(printed.contains("gate.configure('issuer', 'https://other.example.com')"), "{printed}");
 }
 
 #[test]
@@ -76,6 +81,15 @@ fn doctor_names_each_fault_and_fails_for_the_grave_ones() {
     let keyed = "select gate.create_api_key('k');";
     for (set_up, finding) in [
         (format!("{capped} {varied}"), "Nothing was found"),
+        (keyed.to_owned(), "note: no role that can log in is a member of gate_auth"),
+        (
+            format!("{keyed} select gate.configure('default_action', 'reject')"),
+            "problem: default_action is reject",
+        ),
+        (
+            format!("{keyed} update gate.signing_keys set is_encrypted = true"),
+            "problem: no token can be issued",
+        ),
         (String::new(), "problem: there is no webhook secret and no API key"),
         (keyed.to_owned(), "note: there is no webhook secret"),
         (

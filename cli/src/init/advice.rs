@@ -46,8 +46,13 @@ pub fn environment(server: &Connecting, database: &str, login: &str, made: &Secr
         .collect()
 }
 
-fn literal(text: &str) -> String {
+pub fn literal(text: &str) -> String {
     format!("'{}'", text.replace('\'', "''"))
+}
+
+fn shell_word(text: &str) -> String {
+    let is_plain = text.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
+    if is_plain { text.to_owned() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }
 
 pub fn next_steps(options: &Options, login: &str, made: &Secrets) -> String {
@@ -85,6 +90,6 @@ pub fn next_steps(options: &Options, login: &str, made: &Secrets) -> String {
          4. Under Authentication, Hooks, add HTTPS hooks for Before User Created, Custom Access Token and, if it is\n   \
             offered, After User Created. Give each the URL {hook} and SIGNUP_GATE_HOOK_SECRET as its secret.\n\
          5. Check it all: PGDATABASE={} signup-gate doctor\n",
-        options.database
+        shell_word(&options.database)
     )
 }

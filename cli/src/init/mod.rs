@@ -162,6 +162,15 @@ pub async fn run(options: Options) -> Result<()> {
     let server = way_in(&database, whole).await?;
     print!("{}", advice::environment(&server, name, &login, &made));
     eprint!("{}", advice::next_steps(&options, &login, &made));
+    let is_issuer = "exists (select from gate.settings where name = 'issuer' and value = $1)";
+    if let Some(url) = &options.url
+        && !database.with(async |client| is(client, is_issuer, url).await).await?
+    {
+        eprintln!(
+            "\nwarning: tokens keep their issuer, as their verifiers expect it\nhint: To change it, run: select gate.configure('issuer', {});",
+            advice::literal(url)
+        );
+    }
     if made.password.is_some() {
         given.extend(
             ["host", "port"]

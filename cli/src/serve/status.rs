@@ -68,7 +68,9 @@ pub async fn ready(State(server): Shared) -> Reply {
             _ => Reply::new(200, json!({"status": "ok"})),
         })
     };
-    server.ask(Instant::now(), Readiness::SQL, &[], read).await
+    // With no signature and no key, the two doors run and change nothing.
+    let sql = format!("{} from gate.hook_http('', '{{}}'), gate.open_request('')", Readiness::SQL);
+    server.ask(Instant::now(), &sql, &[], read).await
 }
 
 pub async fn health(State(server): Shared) -> Reply {

@@ -8,7 +8,7 @@ use super::{document, json};
 use crate::condition::{Condition, Lists, Variable, builder, review, unbuilding};
 use crate::pg::report::{OrRaise, raise, required, warn};
 use crate::pg::store::settings::{self, Settings};
-use crate::pg::store::{lists, recount, rules};
+use crate::pg::store::{keys, lists, recount, rules};
 use crate::pg::sys::cache::{self, CONFIGURATION, KEYS};
 use crate::pg::sys::{backend, role, spi, values};
 use crate::policy::lint::{self, Severity, Surroundings};
@@ -111,7 +111,11 @@ fn lint() -> TableIterator<
             row.optional(c"hint"),
         )
     });
-    let mut findings: Vec<_> = of_rules.chain(of_traffic).collect();
+    let of_keys = keys::fault().map(|problem| problem.within("no token can be issued"));
+    let of_keys = of_keys.map(|problem| {
+        (None, lint::Severity::Error.name().to_owned(), problem.message, problem.hint)
+    });
+    let mut findings: Vec<_> = of_rules.chain(of_keys).chain(of_traffic).collect();
     findings.sort_by(|one, other| one.1.cmp(&other.1));
     TableIterator::new(findings)
 }

@@ -32,7 +32,8 @@ fn state(user: &User) -> Document {
 
 /// The change that the client's present statement is making.
 pub fn current_change(is_new: bool) -> i64 {
-    thread_local!(static CURRENT: Cell<Option<(Time, (Time, i32), i64)>> = const { Cell::new(None) });
+    type Statement = (Time, i32);
+    thread_local!(static CURRENT: Cell<Option<(Time, Statement, i64)>> = const { Cell::new(None) });
     let backend::State { transaction_start, statement, .. } = backend::state();
     let same = CURRENT.get().filter(|(transaction, own, _)| {
         !is_new && (*transaction, *own) == (transaction_start, statement)

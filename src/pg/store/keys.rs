@@ -109,6 +109,11 @@ impl Keyring {
     }
 }
 
+/// Why no token could be signed on a new connection.
+pub fn fault() -> Option<Problem> {
+    current().proven_seal().err()
+}
+
 /// Makes the keys first, if there are none.
 pub fn signer(class: Class) -> Rc<Signer> {
     if current().0.iter().any(|key| key.is_first) && backend::can_write() {

@@ -68,6 +68,18 @@ fn fits(value: &Value, sql_type: &str) -> bool {
     }
 }
 
+/// PostgreSQL refuses it too, but with the text around it in its log.
+fn has_nul(value: &Value) -> bool {
+    match value {
+        Value::String(text) => text.contains('\0'),
+        Value::Array(items) => items.iter().any(has_nul),
+        Value::Object(members) => {
+            members.iter().any(|(key, own)| key.contains('\0') || has_nul(own))
+        }
+        _ => false,
+    }
+}
+
 fn quoted(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }
@@ -85,6 +97,7 @@ impl Function {
         self.arguments.iter().find_map(|Field { name, r#type, is_required, .. }| {
             match given.get(name) {
                 None => is_required.then(|| format!("{name} is missing")),
+                Some(value) if has_nul(value) => Some(format!("{name} has the character U+0000")),
                 Some(value) => {
                     (!fits(value, r#type)).then(|| format!("{name} must be of type {}", r#type))
                 }

@@ -162,7 +162,7 @@ impl Call<'_> {
             .map(|page| (page.0.limit.unwrap_or(DEFAULT_PAGE), page.0.after));
         let (limit, after) = page
             .filter(|page| (1..=LARGEST_PAGE).contains(&page.0))
-            .ok_or_else(|| bad_request("bad query", hint))?;
+            .ok_or_else(|| bad_request("bad query", &hint))?;
         self.run(
             "",
             include_str!("queue.sql"),
@@ -170,6 +170,10 @@ impl Call<'_> {
             None,
         )
         .await
+        .map_err(|failure| match errors::status(&failure) {
+            Some(400) => bad_request("bad query", hint),
+            _ => failure,
+        })
     }
 
     async fn route(&mut self, head: &Parts, body: Body) -> Result<String> {

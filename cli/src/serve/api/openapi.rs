@@ -54,7 +54,7 @@ fn responses(result: &Value) -> Map<String, Value> {
     let errors = ERRORS.map(|(status, meaning)| {
         (status.to_owned(), json!({"description": meaning, "content": error}))
     });
-    let done = json!({"description": "The result. A rejected sign-up is one too.", "content": content(result)});
+    let done = json!({"description": "The function's result, which may be a rejection.", "content": content(result)});
     errors.into_iter().chain([("200".to_owned(), done)]).collect()
 }
 
