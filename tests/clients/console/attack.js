@@ -19,6 +19,19 @@ const bots = await value(
   "select count(*)::int from gate.users where signup #>> '{user_metadata,name}' !~ ' '",
 );
 
+await step("where the default is to reject, a wave's rule rejects, and goes first", async () => {
+  await database.query(`insert into gate.rules (name, condition, action) values ('In', 'email.contains("@")', 'allow');
+    select gate.configure('default_action', 'reject')`);
+  await page.reload();
+  await click("Write the rule", "link");
+  await shows("It would have changed");
+  const chosen = (name) => page.locator(`select[name=${name}]`).inputValue();
+  assert.deepEqual([await chosen("action"), await chosen("place")], ["reject", "first"]);
+  await database.query("delete from gate.rules; select gate.configure('default_action', null)");
+  await page.goBack();
+  await page.reload();
+});
+
 await step("from the overview to a rule and held users, and back, in ten clicks", async () => {
   await shows("would be usual");
   await inspect("overview");

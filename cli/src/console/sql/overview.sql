@@ -23,7 +23,7 @@ select jsonb_build_object(
 from generate_series(date_trunc('hour', now()) - interval '47 hours', now(), '1 hour') as start left join counted using (start);
 
 -- part: waves
-select jsonb_build_object('rows', array(
+select jsonb_build_object('is_closed', (select value = 'reject' from gate.settings where name = 'default_action'), 'rows', array(
     select to_jsonb(wave) || jsonb_build_object('expected', round(expected), 'people', coalesce(
         (select array_agg(value) from gate.top_values('email', now() - started_at + '1 second', condition, 5) where value <> ''),
         (select array_agg(value) from gate.top_values('phone', now() - started_at + '1 second', condition, 5) where value <> '')))
