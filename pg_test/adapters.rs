@@ -64,6 +64,27 @@ mod tests {
     }
 
     #[pg_test]
+    fn a_guests_count_and_invitation_go_to_one_new_user() {
+        let as_guest = |guest: &str, email: &str, ip: &str| {
+            let metadata = json!({"guest_id": guest.trim_matches('\''), "ip_address": ip});
+            told("hook_evaluate_signup", json!({"user": {"email": email}, "metadata": metadata}))
+        };
+        rule("cap", r#"recentSignups("ip", "1h") >= 1"#, "reject");
+        let guest = sign_up("auth_method => 'anonymous', ip => '192.0.2.1'");
+        let emails = ["a@example.com", "b@example.com"];
+        assert_eq!(emails.map(|email| as_guest(&guest, email, "192.0.2.1")), ["null", "403"]);
+
+        rule("invited", "hasInvite", "allow");
+        configure("default_action", "reject");
+        let code = "jsonb_build_object('invite_code', gate.create_invite())";
+        let guest = sign_up(&format!("auth_method => 'anonymous', user_metadata => {code}"));
+        let emails = ["c@example.com", "d@example.com"];
+        assert_eq!(emails.map(|email| as_guest(&guest, email, "")), ["null", "403"]);
+        made(ADA, "c@example.com");
+        assert_eq!(all("user_id from gate.invite_uses"), ADA);
+    }
+
+    #[pg_test]
     fn a_ban_covers_every_verified_email_of_a_user() {
         let user =
             json!({"id": ADA, "email": "a@example.com", "verified_emails": ["b@example.com", 7]});

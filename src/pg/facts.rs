@@ -5,6 +5,7 @@ use std::net::IpAddr;
 
 use uuid::Uuid;
 
+use super::store::invite_uses::Taker;
 use super::store::rules::Configuration;
 use super::store::{
     auth_tables, bans, counts, holds, invitations, invite_uses, lists, log, ranges, users,
@@ -59,6 +60,11 @@ impl<'a> LiveFacts<'a> {
         })
     }
 
+    /// One who signs up as a new user. Their count and their invitation go to this attempt.
+    pub fn guest(&self) -> Option<User> {
+        self.event.guest_id.and_then(users::find).filter(|guest| guest.is_anonymous)
+    }
+
     /// Makes attempts that share this key take turns. Every key that a rule might ask for and that
     /// sorts earlier is locked first, so all backends lock in one order and cannot deadlock.
     fn take_turn(&self, wanted: &CountKey) {
@@ -106,20 +112,24 @@ impl<'a> LiveFacts<'a> {
                 return Pass::Paid;
             }
             let by_code = || attempt.invite_code().and_then(invitations::by_code);
-            let Some(invitation) = invitation.and_then(invitations::by_id).or_else(by_code) else {
-                return Pass::None;
+            let guest = self.guest().map(|guest| guest.id);
+            let of_guest = || {
+                let mut own = guest.into_iter().flat_map(invite_uses::invitations_of);
+                own.find(|invitation| invitation.is_live(backend::now()))
             };
+            let invitation = invitation.and_then(invitations::by_id).or_else(of_guest);
+            let Some(invitation) = invitation.or_else(by_code) else { return Pass::None };
             if takes_turn {
                 self.take_turn(&CountKey::All);
             }
             let contact = self.event.contact();
-            invite_uses::pass(
-                &invitation,
-                &attempt.email,
-                contact.as_deref(),
-                user.is_some() || displaces.is_some(),
-                takes_turn,
-            )
+            let taker = Taker {
+                email: &attempt.email,
+                contact: contact.as_deref(),
+                has_the_email: user.is_some() || displaces.is_some(),
+                guest,
+            };
+            invite_uses::pass(&invitation, taker, takes_turn)
         })
     }
 
@@ -190,7 +200,8 @@ impl Facts for LiveFacts<'_> {
             return 0;
         }
         self.take_turn(&count.key);
-        let signup = self.person.user.and_then(|user| user.signup.decision_id());
+        let guest = self.guest();
+        let signup = self.person.user.or(guest.as_ref()).and_then(|user| user.signup.decision_id());
         let own: Vec<i64> = self.retried().iter().map(|logged| logged.id).chain(signup).collect();
         counts::recent(key, count.seconds, enough, &own, settings.count_deleted_users)
     }

@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use uuid::Uuid;
+
 use super::facts::{LiveFacts, Person};
 use super::report::{OrRaise, warn};
 use super::store::log::{self, Entry, Trail};
@@ -81,6 +83,8 @@ pub struct Judgement {
     pub pass: Pass,
     /// The person's counted attempts that this one takes the place of.
     replaced: Vec<Logged>,
+    /// A guest whose sign-in it takes the place of.
+    guest: Option<Uuid>,
 }
 
 /// To be called inside `settled`. The rules with the ids in `excused` are passed over.
@@ -111,6 +115,7 @@ pub fn decide(
         hides_code: false,
         pass: Pass::None,
         replaced: Vec::new(),
+        guest: None,
     };
     let event = match event {
         Ok(event) => event,
@@ -148,6 +153,7 @@ pub fn decide(
         hides_code,
         pass: if is_spent { facts.pass(true) } else { Pass::None },
         replaced,
+        guest: facts.guest().map(|guest| guest.id).filter(|_| is_counted),
         ..judgement(&decision)
     }
 }
@@ -212,6 +218,7 @@ impl Judgement {
             recount::note_own(configuration.generation);
         }
         self.replaced.iter().for_each(revising::replace);
+        self.guest.into_iter().for_each(revising::uncount);
         event.map(|event| Recorded { event, key: row, metadata_without_code })
     }
 

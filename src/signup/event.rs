@@ -14,6 +14,8 @@ pub struct Event<'a> {
     pub identities: Vec<String>,
     /// Whether its server has found no account with the email, though a user here may still have it.
     pub is_email_free: bool,
+    /// The guest whom its server will delete once it has made this user.
+    pub guest_id: Option<Uuid>,
     pub attempt: Attempt<'a>,
 }
 
@@ -107,6 +109,7 @@ impl<'a> Event<'a> {
             user_id: user.uuid("id")?,
             identities: own.into_iter().chain(identities(object.get("identities"))).collect(),
             is_email_free: metadata.flag("is_email_free")?,
+            guest_id: metadata.uuid("guest_id")?,
             attempt: attempt.normalise()?,
         })
     }
@@ -133,6 +136,7 @@ impl<'a> Event<'a> {
             user_id,
             identities: Vec::new(),
             is_email_free: false,
+            guest_id: None,
             attempt,
         })
     }

@@ -126,6 +126,7 @@ await step("an API key stops with its owner", async () => {
   assert.deepEqual(await uses(), [true, true]);
   await act("ban", bo.id);
   assert.deepEqual(await uses(), [false, false]);
+  assert.equal((await new Browser({ "x-api-key": key }).call("/get-session")).status, 401);
   await act("approve", bo.id);
   assert.deepEqual(await uses(), [true, true]);
 });
@@ -136,6 +137,37 @@ await step("a banned guest cannot sign up, in any way", async () => {
   for (const way of ["password", "link", "code", "oauth"])
     assert.match((await eve[way](`${way}@ok.example`)).error, /cannot.sign.up/, way);
   assert.equal((await stored(eve.id)).is_banned, true);
+});
+
+await step("an admin who is restricted cannot go on as someone else", async () => {
+  const [boss, other] = [await member("boss@ok.example"), await member("other@ok.example")];
+  await value(`update "user" set role = 'admin' where id = $1`, boss.id);
+  await boss.call("/admin/impersonate-user", { userId: other.id });
+  assert.equal((await boss.user()).id, other.id);
+  await act("restrict", boss.id);
+  assert.deepEqual([await boss.user(), (await other.user()).id], [undefined, other.id]);
+});
+
+await step("a guest takes their invitation along", async () => {
+  await value("select gate.configure('default_action', 'restrict')");
+  const lee = await guest();
+  await lee.call("/signup-gate/redeem", { code: await value("select gate.create_invite()") });
+  await lee.password("lee@ok.example");
+  assert.equal((await lee.user())?.email, "lee@ok.example");
+  await value("select gate.configure('default_action', null)");
+});
+
+await step("an unverified user may mend their email, unless they are held too", async () => {
+  await value("select gate.configure('require_verified_email', 'on')");
+  const mends = async (name, domain) => {
+    const browser = await member(`${name}@${domain}`);
+    return (await browser.call("/change-email", { newEmail: `${name}2@ok.example` })).status;
+  };
+  assert.deepEqual(
+    [await mends("max", "ok.example"), await mends("ned", "odd.example")],
+    [200, 401],
+  );
+  await value("select gate.configure('require_verified_email', null)");
 });
 
 await step(

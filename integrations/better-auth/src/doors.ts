@@ -53,7 +53,7 @@ export function doors(inner: Adapter, users: Users): Partial<Adapter> {
       const isOauth = request.path?.startsWith("/oauth2/");
       if (!(isOauth || isReadingKey(request)) || !(await users.standing(user)).isRestricted)
         return user;
-      throw isOauth ? oauthError(request.path) : signedOut(request.path);
+      throw isOauth ? oauthError(request.path) : signedOut();
     },
     async findSessions(...sought) {
       const found = await inner.findSessions(...sought);
@@ -64,9 +64,11 @@ export function doors(inner: Adapter, users: Users): Partial<Adapter> {
       const [found, request] = [await inner.findSession(token), currentRequest()];
       const path = request?.path ?? "";
       if (!found || OPEN_PATHS.includes(path)) return found;
-      const { isRestricted, isBanned, reason } = await users.standing(found.user);
-      if (!isRestricted || (reason === "email_not_verified" && CORRECTING_PATHS.includes(path)))
-        return found;
+      const { impersonatedBy } = found.session as { impersonatedBy?: string | null };
+      const admin = impersonatedBy && (await users.find(impersonatedBy));
+      if (admin && (await users.standing(admin)).isRestricted) throw signedOut(path);
+      const { isRestricted, isBanned, isHeld } = await users.standing(found.user);
+      if (!isRestricted || (!isHeld && CORRECTING_PATHS.includes(path))) return found;
       // After a sign-in, plugins look the former session up to tidy it away, or to pass a guest's data on.
       const newToken = request?.context.newSession?.session.token;
       if (newToken && newToken !== token) return isBanned && found.user.isAnonymous ? null : found;

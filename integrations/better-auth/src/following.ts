@@ -61,12 +61,13 @@ export class Users {
     return found;
   }
 
-  async standing(user: AnyUser): Promise<Standing & { isBanned: boolean }> {
+  async standing(user: AnyUser): Promise<Standing & { isBanned: boolean; isHeld: boolean }> {
     const found = await this.stored(user);
     const reason = found.restricted_reason?.type ?? null;
     return {
       isRestricted: found.is_held || reason === "email_not_verified",
       isBanned: found.is_banned,
+      isHeld: found.is_held,
       reason,
       message: found.public_message,
     };

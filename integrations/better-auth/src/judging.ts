@@ -88,6 +88,7 @@ export class Judge {
     const refusal = await this.gate.judge(attempt, {
       ...(await this.clientOf(user)),
       uuid: request_id,
+      guest_id: metadata.guest_id,
       auth_method: methodOf(source),
       is_email_free: Boolean(attempt.email) && !(await inner.findUserByEmail(String(user.email))),
     });

@@ -4,7 +4,7 @@ use uuid::Uuid;
 
 use super::{banning, changing};
 use crate::pg::report::raise;
-use crate::pg::store::invite_uses::{self, Owner};
+use crate::pg::store::invite_uses::{self, Owner, Taker};
 use crate::pg::store::{audit, bans, invitations, tombstones, users};
 use crate::pg::sys::backend;
 use crate::time::Time;
@@ -113,7 +113,8 @@ pub fn redeem(id: Uuid, code: &str) -> bool {
             return user;
         };
         let email = user.contacts.email.as_deref().unwrap_or_default();
-        let pass = invite_uses::pass(&invitation, email, None, true, true);
+        let taker = Taker { email, has_the_email: true, ..Taker::default() };
+        let pass = invite_uses::pass(&invitation, taker, true);
         invite_uses::take(pass, Owner::User(id));
         if pass == Pass::None { user } else { user.approved() }
     });

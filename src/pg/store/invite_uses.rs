@@ -27,8 +27,18 @@ pub fn invitations_of(user_id: Uuid) -> Vec<Invitation> {
     ids.into_iter().filter_map(invitations::by_id).collect()
 }
 
-/// The person's own reservation, then those that have ended.
-fn to_take_over(invitation: i64, contact: Option<&str>, now: Time) -> Vec<i32> {
+/// Who would take a use.
+#[derive(Clone, Copy, Default)]
+pub struct Taker<'a> {
+    pub email: &'a str,
+    pub contact: Option<&'a str>,
+    pub has_the_email: bool,
+    /// Who they have been so far.
+    pub guest: Option<Uuid>,
+}
+
+/// The person's own reservation, then their use as a guest, then reservations that have ended.
+fn to_take_over(invitation: i64, Taker { contact, guest, .. }: Taker<'_>, now: Time) -> Vec<i32> {
     let number_if = |row: Row<'_>, holds: bool| holds.then(|| row.get::<i32>(c"number"));
     let own = people(contact).into_iter().flat_map(|hash| {
         USES.index(c"invite_uses_by_person").first(NEWEST, [is(c"person", &*hash)], |row| {
@@ -39,23 +49,21 @@ fn to_take_over(invitation: i64, contact: Option<&str>, now: Time) -> Vec<i32> {
             )
         })
     });
+    let as_guest = guest.into_iter().flat_map(|guest| {
+        USES.index(c"invite_uses_by_user").first(NEWEST, [is(c"user_id", guest)], |row| {
+            number_if(row, row.get::<i64>(c"invite_id") == invitation)
+        })
+    });
     let ended =
         USES.index(c"invite_uses_reserved").first(NEWEST, [is(c"invite_id", invitation)], |row| {
             number_if(row, row.get::<Time>(c"reserved_until") <= now)
         });
-    own.chain(ended).flatten().collect()
+    own.chain(as_guest).chain(ended).flatten().collect()
 }
 
-/// For someone with that email and contact. With `takes_turn`, the answer holds until commit: its
-/// lock comes after those of users and counts.
-pub fn pass(
-    invitation: &Invitation,
-    email: &str,
-    contact: Option<&str>,
-    has_the_email: bool,
-    takes_turn: bool,
-) -> Pass {
-    let id = invitation.id;
+/// With `takes_turn`, the answer holds until commit: its lock comes after those of users and counts.
+pub fn pass(invitation: &Invitation, taker: Taker<'_>, takes_turn: bool) -> Pass {
+    let (id, Taker { email, has_the_email, guest, .. }) = (invitation.id, taker);
     if !invitation.is_live(backend::now())
         || !invitation.is_for(|| invitations::mailboxes_to_look_for([email]))
     {
@@ -73,8 +81,8 @@ pub fn pass(
     // One that is locked is being claimed by its user.
     let is_free = |number: &i32| {
         let sql = "select from only gate_internal.invite_uses
-                   where (invite_id, number) = ($1, $2) and user_id is null for update skip locked";
-        !takes_turn || spi::execute(sql, values![id, *number]) > 0
+                   where (invite_id, number) = ($1, $2) and (user_id is null or user_id = $3) for update skip locked";
+        !takes_turn || spi::execute(sql, values![id, *number, guest]) > 0
     };
     let next = || {
         let last = USES
@@ -83,7 +91,7 @@ pub fn pass(
             .find([is(c"invite_id", id)], |row| row.optional(c"number"));
         last.unwrap_or(0_i32).checked_add(1).filter(|next| *next <= invitation.uses)
     };
-    match to_take_over(id, contact, backend::now()).into_iter().find(is_free).or_else(next) {
+    match to_take_over(id, taker, backend::now()).into_iter().find(is_free).or_else(next) {
         None => Pass::None,
         Some(_) if holder.is_some() => Pass::Moot { invitation: id },
         Some(number) => Pass::Due { invitation: id, number },
