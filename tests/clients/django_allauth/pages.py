@@ -1,6 +1,7 @@
 """The site's own pages."""
 
 import signup_gate
+from allauth.account.views import verify_phone
 from django.http import JsonResponse
 from django.urls import include, path
 
@@ -26,6 +27,8 @@ def me(request):
 
 urlpatterns = [
     path("me", me),
+    # allauth adds this one only if the site has phones at start.
+    path("accounts/phone/verify/", verify_phone, name="account_verify_phone"),
     path("accounts/", include("allauth.urls")),
     path("api/", include("allauth.headless.urls")),
 ]

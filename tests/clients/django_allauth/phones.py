@@ -3,6 +3,7 @@
 from signup_gate.adapters import AccountAdapter
 
 PHONES = {}
+TEXTED = []
 
 
 class Adapter(AccountAdapter):
@@ -14,3 +15,6 @@ class Adapter(AccountAdapter):
 
     def get_user_by_phone(self, phone):
         return None
+
+    def send_verification_code_sms(self, user, phone, code, **_):
+        TEXTED.append(phone)

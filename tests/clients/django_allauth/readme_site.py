@@ -23,7 +23,11 @@ def usual_settings(provider):
         "ROOT_URLCONF": "pages",
         "LOGGING_CONFIG": None,
         "DATABASES": {
-            "default": {"ENGINE": "django.db.backends.postgresql", "NAME": "postgres", "USER": "app"}
+            "default": {
+                "ENGINE": "django.db.backends.postgresql",
+                "NAME": "postgres",
+                "USER": "app",
+            }
         },
         "INSTALLED_APPS": [f"django.contrib.{name}" for name in django_apps]
         + [f"allauth{name}" for name in allauth_apps]
@@ -71,7 +75,7 @@ def usual_settings(provider):
         "SOCIALACCOUNT_ADAPTER": "signup_gate.social.SocialAccountAdapter",
         "ACCOUNT_SIGNUP_FORM_CLASS": "signup_gate.forms.InviteSignupForm",
         "SIGNUP_GATE_SIGNALS": "pages.signals",
-}
+    }
 
 
 def start(chosen):

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import unittest
+from importlib import import_module
 
 from django.contrib.auth import get_user_model
 from django.core import checks, mail
@@ -134,8 +135,35 @@ class ContactsTest(unittest.TestCase):
         browser = Browser()
         browser.oauth("hal@ok.example")
         before = len(getattr(mail, "outbox", []))
-        self.assertIn("Not you.", browser.submit("email", email="h@bad.example", action_add="").text)
+        self.assertIn(
+            "Not you.", browser.submit("email", email="h@bad.example", action_add="").text
+        )
         self.assertEqual(len(getattr(mail, "outbox", [])), before)
+
+    @override_settings(
+        ACCOUNT_EMAIL_VERIFICATION="mandatory",
+        ACCOUNT_EMAIL_VERIFICATION_BY_CODE_ENABLED=True,
+        ACCOUNT_EMAIL_VERIFICATION_SUPPORTS_CHANGE=True,
+    )
+    def test_nor_to_one_that_is_typed_while_verifying(self):
+        browser = Browser()
+        browser.password("typo@ok.example")
+        page = browser.submit("confirm-email", action="change", email="typo@bad.example")
+        self.assertIn("Not you.", page.text)
+        self.assertEqual(mail.outbox[-1].to, ["typo@ok.example"])
+
+    @override_settings(
+        ACCOUNT_ADAPTER="phones.Adapter",
+        ACCOUNT_SIGNUP_FIELDS=["phone*", "password1*"],
+        ACCOUNT_LOGIN_METHODS={"phone"},
+        ACCOUNT_PHONE_VERIFICATION_SUPPORTS_CHANGE=True,
+    )
+    def test_no_text_goes_to_a_refused_number_that_is_typed_while_verifying(self):
+        browser = Browser()
+        browser.submit("signup", phone="+12025550100", password1="correct horse")
+        page = browser.submit("phone/verify", action="change", phone="+79123456789")
+        self.assertEqual(import_module("phones").TEXTED, ["+12025550100"])
+        self.assertIn("Not you.", page.text)
 
     def test_a_country_and_risk_scores_reach_the_rules(self):
         value("""insert into gate.rules (name, condition, action, public_message)

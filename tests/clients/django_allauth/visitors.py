@@ -77,5 +77,3 @@ class Visitor(requests.Session):
 
     def follow_mail(self):
         return self.get(re.search(r"http://\S+confirm-email\S+", mail.outbox[-1].body)[0])
-
-

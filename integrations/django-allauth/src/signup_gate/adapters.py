@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from allauth.account.adapter import DefaultAccountAdapter
+from allauth.account.internal.stagekit import unstash_login
 from allauth.core import context
 from allauth.core.internal.httpkit import is_headless_request
 from django.contrib.auth.models import AnonymousUser
@@ -22,6 +23,16 @@ def _gives_only_sessions() -> bool:
     from allauth.headless.tokens.strategies.sessions import SessionTokenStrategy
 
     return type(app_settings.TOKEN_STRATEGY) is SessionTokenStrategy
+
+
+def _owner_of_new_phone(request: Any) -> Any:
+    """Someone who is asked to verify their number may mend it, before they are signed in."""
+    user, page = getattr(request, "user", None), getattr(request, "resolver_match", None)
+    if user and user.is_authenticated:
+        return user
+    is_verifying = page and page.url_name in ("account_verify_phone", "manage_phone")
+    login = unstash_login(request, peek=True) if is_verifying else None
+    return login and login.user
 
 
 def _followed(store: Callable[..., None]) -> Callable[..., None]:
@@ -54,15 +65,16 @@ class AccountAdapter(DefaultAccountAdapter):
     ) -> None:
         # When it verifies by a code, allauth stores the address only afterwards.
         address = emailconfirmation.email_address
-        if not signup and not address.pk:
+        if not address.pk:
             refuse_further_address(address.user, address.email)
         super().send_confirmation_mail(request, emailconfirmation, signup)
 
     def clean_phone(self, phone: str) -> str:
-        phone, user = super().clean_phone(phone), getattr(context.request, "user", None)
-        if user and user.is_authenticated and (message := objection(user, phone=phone)):
+        cleaned: str = super().clean_phone(phone)
+        user = _owner_of_new_phone(context.request)
+        if user and (message := objection(user, phone=cleaned)):
             raise rejection(message)
-        return phone
+        return cleaned
 
     def authenticate(self, request: HttpRequest, **credentials: Any) -> Any:
         """A restricted user gets a session, to be told why, and nothing else."""

@@ -44,8 +44,8 @@ class BackendMixin:
         is_free = user is None or sees_restricted.get() or not standing_of(user).is_restricted
         return user if is_free else None
 
-    async def aauthenticate(self, request: Any, **credentials: Any) -> Any:
-        return await sync_to_async(self.authenticate)(request, **credentials)
+    async def aauthenticate(self, request: Any, *given: Any, **credentials: Any) -> Any:
+        return await sync_to_async(self.authenticate)(request, *given, **credentials)
 
     def get_user(self, user_id: Any) -> Any:
         user = super().get_user(user_id)  # type: ignore[misc]

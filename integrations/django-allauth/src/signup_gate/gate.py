@@ -23,7 +23,7 @@ REMEDIES = {
 }
 
 
-def _value(expression: str, *values: object) -> Any:
+def _value(expression: str, *values: Any) -> Any:
     bound = [json.dumps(v, default=str) if isinstance(v, dict) else v for v in values]
     try:
         with connections[gate_database()].cursor() as cursor:

@@ -41,7 +41,7 @@ def judge(request: HttpRequest, form: Any = None, sociallogin: Any = None) -> Ar
     if sociallogin:
         provider = sociallogin.account.provider
         identities = [accounts.identity_of(sociallogin.account)]
-        email, phone = email or sociallogin.user.email, phone or sociallogin.phone
+        email, phone = email or accounts.email_of(sociallogin.user), phone or sociallogin.phone
     metadata = {k: v for k, v in fields.items() if k not in OWN_FIELDS and "password" not in k}
     if code := fields.get("invite_code") or request.session.get(INVITE_KEY):
         metadata["invite_code"] = code

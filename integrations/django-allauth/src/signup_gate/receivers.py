@@ -46,7 +46,9 @@ def _address_saving(instance: Any, raw: bool, **_: Any) -> None:
     elif message := objection(instance.user, email=instance.email):
         # allauth has taken the mark from the present one already.
         instance.user.emailaddress_set.filter(email__iexact=present).update(primary=True)
-        refuse(context.request, message, "account_email")
+        page = getattr(context.request, "resolver_match", None)
+        back = context.request.path if page and page.app_name == "admin" else "account_email"
+        refuse(context.request, message, back)
 
 
 def _address_saved(instance: Any, raw: bool, **_: Any) -> None:
