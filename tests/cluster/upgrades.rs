@@ -91,7 +91,8 @@ fn released_dumps_restore_whole() {
         for table in dump.split("\nCOPY ").skip(1) {
             let (target, rows) = table.split_once(" FROM stdin;\n").unwrap();
             let rows: Vec<&str> = rows.lines().take_while(|row| *row != "\\.").collect();
-            if target.starts_with("gate_internal.held_signups") {
+            // Dumps from before 0.3.0 have their holds here, and restoring moves them.
+            if target.starts_with("gate_internal.held_signups") && !rows.is_empty() {
                 assert_eq!(
                     cluster.psql("select count(*) from gate_internal.holds"),
                     rows.len().to_string()
