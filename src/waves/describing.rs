@@ -46,7 +46,11 @@ impl Describer<'_> {
         let by_number = (all - usual - usual.sqrt()).min(3.0 * self.core.len() as f64);
         // Not an honest burst that came at the same time.
         let is_honest = self.group.split.inside.fail_to_verify() && !inside.fail_to_verify();
-        (if is_honest { by_number.min(by_verifying) } else { by_number }, share)
+        if !is_honest {
+            return (by_number, share);
+        }
+        let bystanders = (inside.people() - self.group.split.inside.people() - usual).max(0.0);
+        (by_number.min(by_verifying), share + bystanders / signups)
     }
 
     /// Of the later members, the share that the values of the earlier ones match. A list of values

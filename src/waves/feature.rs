@@ -110,7 +110,9 @@ impl Feature {
             (Test::Text(text), _) if text.is_empty() => 3.0,
             (Test::Text(_), Variable::AsnName | Variable::RegistrableDomain) => 0.2,
             (Test::Number(_), Variable::Asn) => 0.1,
-            (Test::Text(_) | Test::Flag(_), _) | (Test::Present | Test::Absent, _) => 0.0,
+            // Even if nobody had it before, anybody may from now on.
+            (Test::Text(_), Variable::AuthMethod) | (Test::Present, _) => 2.6,
+            (Test::Text(_) | Test::Flag(_) | Test::Absent, _) => 0.0,
             (Test::Network(network), _) if matches!(network.prefix(), 24 | 64) => 0.2,
             (Test::Network(_), _) => 0.8,
             // Adjacent numbers soon run out of a small block.

@@ -17,7 +17,8 @@ pub struct Wave {
     pub signups: u64,
     pub expected: f64,
     pub weight: Weight,
-    pub is_attack: bool,
+    /// Whether they look like no group of people, apart from not verifying.
+    pub has_sign: bool,
     /// The ids of its sign-ups in the sample, oldest first.
     pub members: Vec<i64>,
     /// What the condition and the summary quote that could be a person's own.
@@ -25,12 +26,19 @@ pub struct Wave {
 }
 
 impl Wave {
+    pub fn is_attack(&self) -> bool {
+        self.weight.fails_to_verify || self.has_sign
+    }
+
     pub fn verdict(&self) -> &'static str {
-        if self.is_attack { "attack" } else { "surge" }
+        if self.is_attack() { "attack" } else { "surge" }
     }
 
     pub fn deserves_rule(&self) -> bool {
-        self.is_attack && self.weight.is_measured && self.weight.collateral <= MOST_COLLATERAL
+        let Weight { collateral, collateral_at_worst, is_measured, .. } = self.weight;
+        // Those who never verified may be people whom the mail does not reach.
+        let feared = if self.has_sign { collateral } else { collateral_at_worst };
+        self.is_attack() && is_measured && feared <= MOST_COLLATERAL
     }
 }
 
@@ -112,7 +120,7 @@ pub(super) fn waves(
             signups,
             expected,
             weight,
-            is_attack: weight.fails_to_verify || suspect.sign.is_some(),
+            has_sign: suspect.sign.is_some(),
             members: seen.iter().map(|own| own.id).collect(),
             personal_texts: suspect.personal_texts.clone(),
         })

@@ -213,7 +213,8 @@ impl<'a> Search<'a> {
         group
     }
 
-    /// Those with enough members and evidence, the strongest first.
+    /// Those with enough members and evidence, the strongest first. But a surge comes after those
+    /// that plainly fail to verify, which it might hide.
     pub fn groups(&self) -> Vec<Group> {
         let seed = |id: Id| {
             let holders = Some(self.survey.holders(id)).filter(|holders| holders.len() >= 3)?;
@@ -243,6 +244,9 @@ impl<'a> Search<'a> {
             group.evidence >= ENOUGH_EVIDENCE && group.split.inside.all >= fewest(group)
         });
         groups.sort_by(|one, other| other.evidence.total_cmp(&one.evidence));
+        groups.sort_by_key(|Group { split: Split { inside, .. }, .. }| {
+            !(inside.verify_little() && inside.shortfall() >= ENOUGH_EVIDENCE)
+        });
         groups
     }
 }

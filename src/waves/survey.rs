@@ -8,9 +8,9 @@ use foldhash::quality::FixedState;
 
 use super::evidence::{Counts, within};
 use super::feature::{self, Feature, Test};
-use super::timeline::{Place, Sighting, Signup, Timeline};
+use super::timeline::{Kind, Place, Sighting, Signup, Timeline};
 use crate::condition::{Scope, Variable};
-use crate::signup::email;
+use crate::signup::{email, mailbox};
 use crate::time::Time;
 
 /// These bound the memory, whatever the sign-ups' metadata.
@@ -102,7 +102,12 @@ impl Surveyor {
         let domain = email::domain_of(&attempt.email);
         let is_mistyped = domain.rsplit('.').next().is_some_and(|last| last.len() <= 3)
             && !email::has_known_tld(domain);
-        let kind = (attempt.auth_method, !is_mistyped, !attempt.phone.is_empty());
+        let kind = Kind {
+            method: attempt.auth_method,
+            has_email: !is_mistyped,
+            has_phone: !attempt.phone.is_empty(),
+            is_at_google: mailbox::main_domain(domain) == "gmail.com",
+        };
         self.signups.push(Signup { seen, kind, looks_random });
     }
 

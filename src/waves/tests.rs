@@ -8,6 +8,7 @@ use super::trials::{self, kinds};
 use super::*;
 use crate::policy::lint::{self, Surroundings};
 use crate::policy::{self, Action, Outcome, StoredRule};
+use crate::signup::AuthMethod;
 use crate::testing::{seeded, with_scope};
 
 fn features_of(attempt: &serde_json::Value) -> Vec<Feature> {
@@ -84,7 +85,7 @@ fn each_reported_kind_is_found_early_with_a_condition_that_spares_people() {
     for kind in kinds::REPORTED {
         let catch = trials::first_catch(kind, 1, 60.0, &site).expect(kind.name);
         assert!(catch.rest >= 0.75 && catch.ordinary <= 0.005, "{catch:?}");
-        assert_eq!(catch.wave.is_attack, kind.name != "one provider", "{catch:?}");
+        assert_eq!(catch.wave.is_attack(), kind.name != "one provider", "{catch:?}");
         assert_eq!(warnings(&catch.wave.condition), Vec::<String>::new());
     }
 }
@@ -125,8 +126,64 @@ fn a_wave_that_is_older_than_the_log_shows_by_not_verifying() {
     let waves = waves_among(|person| person, 60, 14.0 * DAY, from_one_domain);
     assert_eq!(
         (verdicts(&waves), &*waves[0].condition),
-        (vec![("attack", true)], "emailDomain == \"rare.example\"")
+        (vec![("attack", false)], "emailDomain == \"rare.example\"")
     );
+    let throwaway = |person| kinds::unverified(person).at_domain("mailinator.com");
+    let waves = waves_among(|person| person, 300, 14.0 * DAY, throwaway);
+    assert_eq!(verdicts(&waves), [("attack", true)]);
+}
+
+#[test]
+fn people_whom_the_mail_never_reaches_get_no_rule_for_a_burst_that_imitates_them() {
+    let unreached = |person: Person| {
+        if person.email.ends_with("@yahoo.com") { kinds::unverified(person) } else { person }
+    };
+    let waves = waves_among(unreached, 60, HOUR, |own| unreached(own.at_domain("yahoo.com")));
+    assert_eq!(verdicts(&waves), [("attack", false)]);
+}
+
+#[test]
+fn an_export_in_which_only_google_s_users_are_verified_has_no_wave() {
+    let exported = |person: Person| {
+        let delay = person.delay.filter(|_| person.email.ends_with("@gmail.com")).map(|_| 0.0);
+        Person { delay, method: AuthMethod::Password, provider: "", ..person }
+    };
+    assert_eq!(verdicts(&waves_among(exported, 0, 0.0, |person| person)), []);
+}
+
+/// Of those who come by a launch's link, every `nth` is a bot.
+fn waves_of_a_launch(count: u32, nth: u64) -> Vec<Wave> {
+    let number = std::cell::Cell::new(0);
+    waves_among(
+        |person| person,
+        count,
+        8.0 * HOUR,
+        |person| {
+            let (own, rng) = (number.get(), &mut fastrand::Rng::with_seed(number.get()));
+            number.set(own + 1);
+            let sources = ["hn", "Reddit", "x.com", "news2", "our-blog", "TV", "a podcast"];
+            let person = kinds::with_key(person, "utm_source", sources[own as usize % 7].into());
+            let name = people::random(rng, &(kinds::LETTERS.to_uppercase() + kinds::LETTERS), 10);
+            if own % nth == 0 {
+                kinds::with_key(kinds::unverified(person), "name", name)
+            } else {
+                person
+            }
+        },
+    )
+}
+
+#[test]
+fn a_surge_hides_no_attack() {
+    let waves = waves_of_a_launch(320, 8);
+    assert_eq!(verdicts(&waves), [("attack", true), ("surge", false)]);
+    assert!((36..=42).contains(&waves[0].signups), "{}", waves[0].summary);
+}
+
+#[test]
+fn a_condition_names_what_is_odd_rather_than_a_key_that_is_merely_new() {
+    let waves = waves_of_a_launch(40, 1);
+    assert!(waves[0].condition.contains("name.matches"), "{}", waves[0].condition);
 }
 
 #[test]

@@ -29,9 +29,16 @@ pub struct Sighting {
     pub skipped_from: Option<Time>,
 }
 
-/// Those who verify in the same way: by their method, and whether they have an email that
-/// mail can reach, and a phone.
-pub type Kind = (AuthMethod, bool, bool);
+/// Those who verify in the same way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Kind {
+    pub method: AuthMethod,
+    /// One that mail can reach.
+    pub has_email: bool,
+    pub has_phone: bool,
+    /// An export may not say who signed in with Google, and yet have only those as verified.
+    pub is_at_google: bool,
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Signup {
@@ -147,7 +154,7 @@ impl Timeline {
             }
         }
         let prospect = |signup: &Signup| {
-            let (method, has_email, has_phone) = signup.kind;
+            let Kind { method, has_email, has_phone, .. } = signup.kind;
             let can_verify = method != AuthMethod::Anonymous && (has_email || has_phone);
             let own = habits.get(&signup.kind).filter(|habit| habit.chance(0.0).is_some());
             let habit = own.or(trusts_others.then_some(&overall)).filter(|_| can_verify);

@@ -14,7 +14,10 @@ pub struct Weight {
     pub fails_to_verify: bool,
     pub verified_share: Option<f64>,
     pub usual_verified_share: Option<f64>,
+    /// It leaves out earlier matches who failed to verify, as part of the wave.
     pub collateral: f64,
+    /// The same, if all of those were people after all.
+    pub collateral_at_worst: f64,
     /// Whether there were enough ordinary sign-ups to measure that.
     pub is_measured: bool,
 }
@@ -78,7 +81,8 @@ pub fn weigh(timeline: &Timeline, members: &[Place], window: &Window) -> Option<
         &prospects,
     );
     let skipped = if is_standing || earlier.end <= window.start { 0 } else { window.len() };
-    let people = (earlier.len() - skipped) as f64 - (f64::from(matched.all) - matched.ordinary());
+    let everyone = (earlier.len() - skipped) as f64;
+    let people = everyone - (f64::from(matched.all) - matched.ordinary());
     let of = |places: &[Place]| {
         verified_share(places.iter().filter_map(|place| prospects.get(*place as usize)))
     };
@@ -87,6 +91,7 @@ pub fn weigh(timeline: &Timeline, members: &[Place], window: &Window) -> Option<
         verified_share: of(own),
         usual_verified_share: of(&others(whole)),
         collateral: matched.ordinary() / people.max(1.0),
+        collateral_at_worst: f64::from(matched.all) / everyone.max(1.0),
         is_measured: people >= FEWEST_EARLIER as f64,
     })
 }

@@ -67,7 +67,9 @@ pub fn called_attack(
     let looks = (1..=6)
         .map(|sixth| burst[count * sixth / 6 - 1].at + 1.0)
         .chain([300.0, HOUR, 6.0 * HOUR].map(|after| end + after));
-    looks.flat_map(|now| site.waves(now)).find(|wave| wave.is_attack && is_of_overlay(&site, wave))
+    looks
+        .flat_map(|now| site.waves(now))
+        .find(|wave| wave.is_attack() && is_of_overlay(&site, wave))
 }
 
 /// The waves of quiet days. One that shares sign-ups with an earlier one is the same.
@@ -107,8 +109,11 @@ fn print_catches(title: &str, kinds: &[Kind]) {
         let mean = |of: fn(&Catch) -> f64| {
             100.0 * found.iter().map(|catch| of(catch)).sum::<f64>() / found.len().max(1) as f64
         };
-        let (rest, ordinary, attacks) =
-            (mean(|own| own.rest), mean(|own| own.ordinary), mean(|own| own.wave.is_attack.into()));
+        let (rest, ordinary, attacks) = (
+            mean(|own| own.rest),
+            mean(|own| own.ordinary),
+            mean(|own| own.wave.is_attack().into()),
+        );
         println!(
             "| {name} | {} of {} | {rest:.1}% | {ordinary:.2}% | {attacks:.0}% |",
             found.len(),
