@@ -1,6 +1,9 @@
 create or replace view gate_internal.latest_attempts as
 select decided_at, ip, country_code, error_ids, coalesce(email, phone, id::text) as person from only gate_internal.decision_log
-where decided_at > now() - interval '24 hours' and auth_method is not null order by decided_at desc limit 1000;
+-- Rows from before the last import of history may be that import's, and tell nothing of the auth server.
+where decided_at > greatest(now() - interval '24 hours', (select max(at) from only gate_internal.audit_trail where object = 'history'))
+    and auth_method is not null
+order by decided_at desc limit 1000;
 comment on view gate_internal.latest_attempts is 'What gate.lint judges the traffic by.';
 
 create or replace function gate_internal.traffic_findings(used text[])

@@ -54,6 +54,22 @@ fn a_wave_s_figures_are_a_backtest_s_and_a_rule_makes_it_no_news() {
 }
 
 #[test]
+fn lint_does_not_blame_the_auth_server_for_what_an_export_lacks() {
+    let cluster = Cluster::new();
+    let admin = &mut cluster.connect_as("gate_admin");
+    import(
+        admin,
+        "select jsonb_build_object('created_at', now() - n * interval '1 minute') from generate_series(1, 30) as n",
+    );
+    assert_eq!(admin.one("select count(*) from gate.lint()"), "0");
+    cluster.connect_as("gate_auth").run("select gate.sign_up() from generate_series(1, 20)");
+    assert_eq!(
+        admin.run("select problem from gate.lint()"),
+        ["20 of the last 20 attempts had no readable IP address"]
+    );
+}
+
+#[test]
 fn live_sign_ups_are_known_to_have_verified() {
     let cluster = Cluster::new();
     let (admin, server) = (&mut under_attack(&cluster), &mut cluster.connect_as("gate_auth"));
