@@ -49,7 +49,8 @@ select verdict, summary, condition, collateral from gate.find_waves() \gx
 select condition, started_at from gate.find_waves() where verdict = 'attack' limit 1 \gset
 
 \echo '\n==== What would its condition have done all week?\n'
-select outcome_was, outcome_now, count(*), min(decided_at) as first from gate.backtest(:'condition', 'restrict') group by 1, 2;
+select outcome_was, outcome_now, count(*), min(decided_at) as first
+from gate.backtest(:'condition', 'restrict', priority => (select min(priority) - 1 from gate.rules)) group by 1, 2;
 
 \echo '\n==== It becomes a rule for a week, and the users of the wave are held for review.\n'
 insert into gate.rules (name, condition, action, expires_at) values ('Wave', :'condition', 'restrict', now() + interval '7 days');
