@@ -2,7 +2,11 @@ create or replace function gate.recent_changes(search text default null, max int
 returns table (
     change bigint, at timestamptz, actor text, login text, action text, object text, before jsonb, after jsonb,
     rows bigint, can_undo boolean, is_undone boolean, is_uncommitted boolean
-) language plpgsql stable security definer set search_path = pg_catalog, pg_temp set jit = off as $$
+) language plpgsql stable security definer set search_path = pg_catalog, pg_temp
+-- The planner can tell that few rows are like a pattern that it sees, and then shares out the search.
+set jit = off set plan_cache_mode = force_custom_plan as $$
+declare
+    pattern text := '%' || regexp_replace(lower(search), '[\\%_]', '\\\&', 'g') || '%';
 begin
     if (max between 1 and 10000 and skip >= 0) is not true then
         raise invalid_parameter_value using message = 'max must be from 1 to 10000, and skip not negative', hint = 'Leave them out for the newest 50.';
@@ -13,7 +17,7 @@ begin
         (shown.transaction_id = pg_current_xact_id_if_assigned()) is true
     from (
         select distinct coalesce(step.change, step.id) as id from only gate_internal.audit_trail as step
-        where search is null or strpos(lower(concat_ws(' ', step.actor, step.action, step.object)), lower(search)) > 0
+        where search is null or lower(step.actor || ' ' || step.action || ' ' || step.object) like pattern
         order by 1 desc offset skip limit max
     ) as chosen, lateral (
         -- An undoing is best known by its last row.
