@@ -64,6 +64,25 @@ mod tests {
     }
 
     #[pg_test]
+    fn a_guest_who_is_made_anew_keeps_their_ban_which_spares_an_address_that_they_only_typed() {
+        for (id, email, until) in
+            [(ADA, "ada@example.com", "now() + '7 days'"), (BOB, "bob@example.com", "null")]
+        {
+            let guest = one("gate.sign_up(auth_method => 'anonymous') ->> 'user_id'");
+            run(&format!("select gate.ban_user('{guest}', 'Out.', until => {until})"));
+            let user = json!({"id": id, "email": email});
+            told("hook_after_user_created", json!({"user": user, "metadata": {"guest_id": guest}}));
+            assert_eq!(one(&format!("gate.get_user('{id}', true) ->> 'public_message'")), "Out.");
+            let ban =
+                format!("until is not distinct from {until} from gate.bans where user_id = '{id}'");
+            assert_eq!(one(&ban), "true");
+            assert_eq!(outcome(&format!("'{email}'")), "allow");
+            run(&format!("select gate.verify_email('{id}')"));
+            assert_eq!(outcome(&format!("'{email}'")), "reject");
+        }
+    }
+
+    #[pg_test]
     fn a_guests_count_and_invitation_go_to_one_new_user() {
         let as_guest = |guest: &str, email: &str, ip: &str| {
             let metadata = json!({"guest_id": guest.trim_matches('\''), "ip_address": ip});

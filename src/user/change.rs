@@ -186,8 +186,14 @@ impl User {
 
     /// For a server that makes a new user of a guest. The waiting list has judged them anew.
     pub fn succeeding(self, guest: &Self) -> Self {
-        let inherited = guest.restriction.clone().filter(|_| !guest.waits_by_default());
-        Self { restriction: inherited.or(self.restriction), ..self }
+        let inherited = guest.restriction.clone().filter(|held| !held.is_by_default);
+        let user = Self { restriction: inherited.or(self.restriction), ..self };
+        if guest.ban_end() <= user.ban_end() {
+            return user;
+        }
+        // As when a banned guest converts, an address that they only typed is not theirs.
+        let proven = user.own_contacts().into_iter().filter(|(_, is_proven)| *is_proven).collect();
+        Self { banned_at: guest.banned_at, term: guest.term.clone(), ..user }.owning(proven, [])
     }
 
     /// An email or phone that `arguments` leave out stays as it was.

@@ -3,6 +3,8 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Contacts, User};
 use crate::json::{Document, Json};
 use crate::signup::mailbox;
@@ -10,7 +12,7 @@ use crate::signup::mailbox;
 /// Past this, a further contact is theirs only while they have it.
 pub const MAX_CONTACTS: usize = 100;
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Contact {
     Email(String),
     Phone(String),

@@ -14,7 +14,7 @@ use uuid::Uuid;
 
 pub use change::{Change, Occasion, Question, Verdict};
 pub use history::Contact;
-pub use review::{Review, Term, Tombstone};
+pub use review::{Term, Tombstone, Undoing};
 pub use standing::{Class, Roles, Standing, Visibility};
 
 use crate::json::Document;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::{Restriction, User};
+use super::{Contact, Restriction, User};
 use crate::policy::{Outcome, Ruling};
 use crate::time::Time;
 
@@ -26,9 +26,24 @@ pub struct Term {
     pub internal_message: Option<String>,
 }
 
-/// All that a review may change. The audit log keeps it, to be undone.
+/// What the audit log keeps of a review, for it to be undone.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Undoing {
+    before: Review,
+    after: Review,
+    /// Their own contacts that their ban did not cover before.
+    pub freed: Vec<Contact>,
+}
+
+impl Undoing {
+    pub fn of(before: &User, after: &User, freed: Vec<Contact>) -> Self {
+        Self { before: before.review(), after: after.review(), freed }
+    }
+}
+
+/// All that a review may change.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Review {
+struct Review {
     restriction: Option<Restriction>,
     banned_at: Option<Time>,
     term: Option<Term>,
@@ -143,15 +158,15 @@ impl User {
         *self != Self { standing_set_at: self.standing_set_at, ..other.clone() }
     }
 
-    pub fn review(&self) -> Review {
+    fn review(&self) -> Review {
         let Self { restriction, banned_at, term, standing_set_at, .. } = self.clone();
         Review { restriction, banned_at, term, standing_set_at }
     }
 
-    /// Back to `before`, unless anyone has had a say since `after`.
-    pub fn undone(self, [before, after]: [Review; 2], now: Time) -> Option<Self> {
-        let Review { restriction, banned_at, term, standing_set_at } = before;
-        (self.review() == after)
+    /// As before that review, unless anyone has had a say since.
+    pub fn undone(self, undoing: &Undoing, now: Time) -> Option<Self> {
+        let Review { restriction, banned_at, term, standing_set_at } = undoing.before.clone();
+        (self.review() == undoing.after)
             .then(|| Self { restriction, banned_at, term, standing_set_at, ..self }.at(now))
     }
 

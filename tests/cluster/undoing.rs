@@ -122,6 +122,40 @@ fn bans_come_and_go_with_their_contacts_and_approving_many_lifts_none() {
 }
 
 #[test]
+fn an_address_that_was_freed_of_a_ban_is_free_again_after_an_undo() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    let typist = session.sign_up("'stranger@example.com', phone => '+12025550123'");
+    session.run(&format!(
+        "select gate.ban_user('{typist}', until => now() + '7 days'), gate.unban('stranger@example.com')"
+    ));
+    let causes = "select gate.test_signup('stranger@example.com') ->> 'decided_by', gate.test_signup(phone => '+12025550123') ->> 'decided_by'";
+    for review in ["approve_user", "ban_user"] {
+        let mistake = change(session, &format!("select gate.{review}('{typist}')"));
+        assert_eq!([undo(session, &mistake), session.one(causes)], ["1|0", "default|ban"]);
+    }
+}
+
+#[test]
+fn the_audit_log_is_searched_for_text_as_it_is_typed() {
+    let cluster = Cluster::new();
+    let admin = &mut cluster.connect_as("gate_admin");
+    for name in ["100% Sure", "1000 sure", r"a\b_c", "ab-c"] {
+        admin.run(&format!(
+            "insert into gate.rules (name, condition, action) values ('{name}', 'hasInvite', 'log')"
+        ));
+    }
+    for (search, found) in
+        [("0% sURE", "rule 100% Sure"), (r"\b_", r"rule a\b_c"), ("b_c", r"rule a\b_c")]
+    {
+        assert_eq!(
+            admin.run(&format!("select object from gate.recent_changes('{search}')")),
+            [found]
+        );
+    }
+}
+
+#[test]
 fn sign_ups_go_on_beside_a_review_of_many() {
     let cluster = Cluster::new();
     let (admin, server) =

@@ -130,5 +130,5 @@ fn current_change(is_new: bool) -> i64 {
 #[pg_extern(sql = false)]
 fn undo_user(id: pgrx::Uuid, to_undo: &[u8]) -> bool {
     serde_json::from_value(document(Some(to_undo)))
-        .is_ok_and(|reviews| reviewing::undo(uuid(id), reviews))
+        .is_ok_and(|undoing| reviewing::undo(uuid(id), undoing))
 }

@@ -7,7 +7,7 @@ use pgrx::prelude::*;
 use super::deciding::hook_reply;
 use super::{json, with_standing};
 use crate::json::EMPTY_OBJECT;
-use crate::pg::life_cycle::signing_up;
+use crate::pg::life_cycle::{changing, signing_up};
 use crate::pg::report::OrRaise;
 use crate::pg::store::{auth_tables, replies};
 use crate::pg::supabase::{adopting, following};
@@ -84,7 +84,7 @@ fn follow_event(event: Option<&[u8]>, is_report: bool) -> Vec<u8> {
         } else {
             follow();
         }
-        witness.id_of("guest_id").inspect(|guest| following::succeed(*guest, account.id));
+        witness.id_of("guest_id").inspect(|guest| changing::succeed(*guest, account.id));
         EMPTY_OBJECT.to_vec()
     })
 }

@@ -30,6 +30,12 @@ pub fn to_cover(user: &User) -> impl Iterator<Item = Contact> {
         .map(|(own, _)| own)
 }
 
+/// The own contacts of a banned user that their ban does not cover.
+pub fn freed(user: &User) -> Vec<Contact> {
+    let own = user.banned_at.map(|_| user.own_contacts()).unwrap_or_default();
+    own.into_keys().filter(|own| !bans::holders_of([own.clone()]).contains(&user.id)).collect()
+}
+
 /// To be called when a user has been stored. A ban spreads to what they go on to prove.
 pub fn follow(before: &User, after: &User, mut further: Vec<Contact>) {
     if after.banned_at.is_none() {

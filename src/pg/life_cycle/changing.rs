@@ -96,13 +96,24 @@ pub fn foresee(user: &User, change: Change) -> Ruling {
 
 fn store(before: &User, after: &User, covered: Vec<Contact>, action: Option<&str>) {
     users::update(before, after);
-    banning::follow(before, after, covered);
     // Nothing else lifts a restriction unasked.
     let is_invited = before.restriction.is_some() && after.restriction.is_none();
     if let Some(action) =
         action.or(is_invited.then_some("redeem invite")).filter(|_| before.differs_from(after))
     {
-        audit::change(action, before, after);
+        audit::change(action, before, after, banning::freed(before));
+    }
+    banning::follow(before, after, covered);
+}
+
+/// For a server that has made a new user of a guest, who thereby sheds no restriction or ban.
+pub fn succeed(guest: Uuid, id: Uuid) {
+    let Some(guest) = users::find(guest) else { return };
+    let changed = change(id, |user| Ok(Change::unjudged(user.clone().succeeding(&guest))));
+    if let Some(Changed { before, after: Some(after), .. }) = changed
+        && after.ban_end() > before.ban_end()
+    {
+        bans::cover(&after, banning::to_cover(&after));
     }
 }
 

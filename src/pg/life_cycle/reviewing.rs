@@ -9,7 +9,7 @@ use crate::pg::store::{audit, bans, invitations, tombstones, users};
 use crate::pg::sys::backend;
 use crate::time::Time;
 use crate::user::invitation::Pass;
-use crate::user::{Change, Contacts, Review, User};
+use crate::user::{Change, Contacts, Undoing, User};
 
 /// Returns the user before and after, if there is one.
 fn try_audited(
@@ -62,14 +62,19 @@ pub fn review(id: Uuid, decision: Decision<'_>) -> Option<bool> {
 }
 
 /// False if they are gone, or anyone has had a say on them since.
-pub fn undo(id: Uuid, reviews: [Review; 2]) -> bool {
+pub fn undo(id: Uuid, undoing: Undoing) -> bool {
     let users =
-        try_audited("undo", id, |user, now| user.clone().undone(reviews, now).unwrap_or(user));
-    let Some([before, after]) = users else { return false };
+        try_audited("undo", id, |user, now| user.clone().undone(&undoing, now).unwrap_or(user));
+    let Some([before, after]) = users.filter(|[before, after]| before != after) else {
+        return false;
+    };
     if before.banned_at.is_none() && after.banned_at.is_some() {
         bans::cover(&after, banning::to_cover(&after));
     }
-    before != after
+    if !undoing.freed.is_empty() {
+        bans::lift(id, undoing.freed);
+    }
+    true
 }
 
 /// Returns whether there was a ban.

@@ -8,7 +8,7 @@ use crate::json::{Document, Part};
 use crate::pg::report::OrRaise;
 use crate::pg::sys::{Table, backend, spi, values};
 use crate::time::Time;
-use crate::user::User;
+use crate::user::{Contact, Undoing, User};
 
 fn state(user: &User) -> Document {
     let (restriction, term) = (user.restriction.as_ref(), user.term.as_ref());
@@ -52,13 +52,9 @@ fn add(action: &str, user_id: Uuid, [before, after]: [Document; 2], to_undo: Opt
     );
 }
 
-pub fn change(action: &str, before: &User, after: &User) {
-    add(
-        action,
-        before.id,
-        [before, after].map(state),
-        serde_json::to_string(&[before, after].map(User::review)).ok(),
-    );
+pub fn change(action: &str, before: &User, after: &User, freed: Vec<Contact>) {
+    let to_undo = serde_json::to_string(&Undoing::of(before, after, freed)).ok();
+    add(action, before.id, [before, after].map(state), to_undo);
 }
 
 /// For one that changes no user's row.

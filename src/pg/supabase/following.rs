@@ -132,13 +132,6 @@ pub fn seen(told: &Account<'_>, witness: Witness<'_>) -> Option<User> {
     }
 }
 
-/// For a server that has made a new user of a guest, who thereby sheds no restriction.
-pub fn succeed(guest: Uuid, id: Uuid) {
-    if let Some(guest) = users::find(guest).filter(|guest| guest.restriction.is_some()) {
-        changing::change(id, |user| Ok(Change::unjudged(user.clone().succeeding(&guest))));
-    }
-}
-
 /// What the rules say to an account as its server means to store it.
 pub fn foresee(planned: &Account<'_>, client: Client<'_>) -> Ruling {
     let known = users::find(planned.id);

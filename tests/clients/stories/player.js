@@ -84,7 +84,8 @@ class Play {
     const after = await standing(this.driver, person);
     const isStopped = failure
       ? after === before
-      : ["held", "banned"].includes(after) && (this.driver.isLate || verb === "links");
+      : ["held", "banned"].includes(after) &&
+        (this.driver.isLate || verb === "links" || before === "banned");
     return before && isStopped ? "stopped" : (failure ?? after);
   }
 
