@@ -258,6 +258,40 @@ await step(
   },
 );
 
+await step("a typed email is judged and kept, though it looks made up", async () => {
+  const kept = async ({ id }) => (await stored(id)).email;
+  await value("select gate.configure('require_verified_email', 'on')");
+  const pat = await member("pat@foo.placeholder.invalid");
+  assert.deepEqual([await pat.user(), await kept(pat)], [undefined, "pat@foo.placeholder.invalid"]);
+  await value("select gate.configure('require_verified_email', null)");
+  await pat.call("/update-user", { name: "P" });
+  assert.equal(await kept(pat), "pat@foo.placeholder.invalid");
+  for (const [n, browser] of [await member("quin@ok.example"), await guest()].entries()) {
+    const newEmail = `quin${n}@anonymous.placeholder.invalid`;
+    await browser.call("/change-email", { newEmail });
+    await browser.user();
+    assert.equal(await kept(browser), newEmail);
+  }
+  const phoneNumber = "+447911123400";
+  const { error } = await new Browser().password(`${phoneNumber}@bad.example`, { phoneNumber });
+  assert.equal(error, "Not you.");
+
+  const linked = new Browser();
+  await linked.oauth("7@mock.placeholder.invalid");
+  assert.equal(await kept(await linked.user()), null);
+
+  // Nor does it take a note from the sign-up to tell the two apart.
+  const older = [new Browser(), new Browser()];
+  serve(options);
+  await older[0].password("rex@foo.placeholder.invalid");
+  await older[1].oauth("8@mock.placeholder.invalid");
+  serve(options, signupGate({ facts }));
+  assert.deepEqual(
+    [await kept(await older[0].user()), await kept(await older[1].user())],
+    ["rex@foo.placeholder.invalid", null],
+  );
+});
+
 await step("a burst passes with Drizzle on the same small pool", async () => {
   const types = { string: columns.text, boolean: columns.boolean, date: columns.timestamp };
   const tableOf = ([name, { fields }]) => {

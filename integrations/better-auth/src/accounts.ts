@@ -39,8 +39,11 @@ export function identitiesOf({ providerId, accountId }: AccountKey): Identity[] 
     : [{ provider: providerId, id: String(accountId) }];
 }
 
-/** Every user of Better Auth has an email. No rule should see one that it made up. */
-function looksMadeUp({ email = "", phoneNumber }: AnyUser, options: BetterAuthOptions): boolean {
+/** Anyone can type such an address, so this counts only for one that the server supplied. */
+export function looksMadeUp(
+  { email = "", phoneNumber }: AnyUser,
+  options: BetterAuthOptions,
+): boolean {
   const { getTempEmail } = pluginOf(options, "phone-number")?.options?.signUpOnVerification ?? {};
   const wallets = pluginOf(options, "siwe")?.options?.emailDomainName;
   const is = (other?: string) => other?.toLowerCase() === email.toLowerCase();
@@ -51,18 +54,23 @@ function looksMadeUp({ email = "", phoneNumber }: AnyUser, options: BetterAuthOp
   );
 }
 
+/** Whether the client chose a new user's email. */
+export function isTyped({ email }: AnyUser, source?: Source, inBody?: unknown): boolean {
+  const method = source?.method ?? "";
+  if (["email-password", "email-otp", "magic-link"].includes(method)) return true;
+  return method !== "admin" && String(inBody).toLowerCase() === email?.toLowerCase();
+}
+
 /**
- * Some made-up emails look real. So a user who has none in the extension, `stored`, gets one only
- * where it `isGiven` by a change.
+ * Every user of Better Auth has an email, and no rule should see one that it made up. That is
+ * settled as the email arrives, and from then on the extension's user, `stored`, remembers it.
  */
 export function accountOf(
   user: AnyUser,
-  options: BetterAuthOptions,
-  stored: StoredUser | null = null,
-  isGiven = false,
+  stored: StoredUser | null,
+  isEmailMadeUp = stored?.email === null,
 ): Account {
-  const hadNone = stored ? stored.email === null : user.isAnonymous;
-  const email = (hadNone && !isGiven) || looksMadeUp(user, options) ? null : (user.email ?? null);
+  const email = isEmailMadeUp ? null : (user.email ?? null);
   const phone = typeof user.phoneNumber === "string" ? user.phoneNumber : null;
   const banEnd = user.banExpires ? new Date(user.banExpires as Date).toISOString() : "infinity";
   return {

@@ -1,6 +1,6 @@
 // Tells the extension of what Better Auth has stored, and only once it has.
 import type { AuthContext } from "@better-auth/core";
-import { type AccountKey, type AnyUser, accountOf, identitiesOf } from "./accounts.js";
+import { type AccountKey, type AnyUser, accountOf, identitiesOf, looksMadeUp } from "./accounts.js";
 import type { Account, Gate, Metadata, StoredUser } from "./gate.js";
 import { perRequest } from "./requests.js";
 
@@ -15,7 +15,8 @@ export interface Standing {
 interface Note {
   metadata: Metadata;
   more?: Account;
-  isEmailGiven?: boolean;
+  /** Left out if the email stays as it is. */
+  isEmailMadeUp?: boolean;
 }
 
 const differs = (account: Account, stored: StoredUser): boolean =>
@@ -35,9 +36,18 @@ export class Users {
     this.unguarded = context.internalAdapter;
   }
 
+  /** For a user whose sign-up was not seen. Only a phone, a wallet or a provider needs no email. */
+  private async cameWithNoEmail(user: AnyUser): Promise<boolean> {
+    if (user.isAnonymous) return true;
+    if (!looksMadeUp(user, this.context.options)) return false;
+    const accounts = await this.unguarded.findAccounts(String(user.id));
+    return Boolean(user.phoneNumberVerified) || accounts.flatMap(identitiesOf).length > 0;
+  }
+
   async follow(user: AnyUser, note?: Note, identities?: Account["identities"]): Promise<void> {
     const stored = await this.gate.find(String(user.id));
-    const account = accountOf(user, this.context.options, stored, note?.isEmailGiven);
+    const isMadeUp = note?.isEmailMadeUp ?? (stored ? undefined : await this.cameWithNoEmail(user));
+    const account = accountOf(user, stored, isMadeUp);
     await this.gate.follow({ ...account, identities, ...note?.more }, note?.metadata);
   }
 
@@ -51,8 +61,7 @@ export class Users {
   async stored(user: AnyUser): Promise<StoredUser> {
     const id = String(user.id);
     const known = await this.gate.find(id);
-    if (known && !known.is_held && !differs(accountOf(user, this.context.options, known), known))
-      return known;
+    if (known && !known.is_held && !differs(accountOf(user, known), known)) return known;
     // The caller's copy may be out of date.
     const latest = await this.find(id);
     if (latest) await this.adopt(latest);

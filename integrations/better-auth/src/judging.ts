@@ -6,6 +6,8 @@ import {
   type AnyUser,
   accountOf,
   identitiesOf,
+  isTyped,
+  looksMadeUp,
   metadataOf,
   methodOf,
   pluginOf,
@@ -69,7 +71,10 @@ export class Judge {
     const [request_id, identities] = [crypto.randomUUID(), this.identitiesFor(source)];
     const guest = source?.method === "admin" ? null : await currentGuest(inner);
     const metadata = { request_id, guest_id: guest ? String(guest.id) : undefined };
-    this.users.notes().set(String(id || user.email?.toLowerCase()), { metadata });
+    const isEmailMadeUp =
+      Boolean(user.isAnonymous) ||
+      (!isTyped(user, source, currentRequest()?.body?.email) && looksMadeUp(user, options));
+    this.users.notes().set(String(id || user.email?.toLowerCase()), { metadata, isEmailMadeUp });
     if (source?.method === "admin") return user;
 
     // With these settings Better Auth answers a 403 with a made-up success.
@@ -80,7 +85,7 @@ export class Judge {
     if (standing?.isBanned)
       obey({ http_code: 403, message: standing.message ?? "You cannot sign up." }, hidesForbidden);
     const attempt = {
-      ...accountOf(user, options),
+      ...accountOf(user, null, isEmailMadeUp),
       identities,
       app_metadata: { provider: source?.oauth?.providerId },
       user_metadata: await this.userMetadata(user),
@@ -102,13 +107,17 @@ export class Judge {
     if (!before || !(isEmailGiven || isPhoneNew)) return;
     const stored = await this.users.stored(before);
     const wanted = { ...before, ...change };
+    // A provider's profile or a new phone may bring a made-up email. Any other was typed.
+    const isSupplied =
+      this.sought().length > 0 || currentRequest()?.path === "/phone-number/verify";
+    const isMadeUp = isSupplied && looksMadeUp(wanted, this.context.options);
     const note = {
       metadata: await this.clientOf(wanted),
       more: stored.is_anonymous ? { user_metadata: await this.userMetadata(wanted) } : {},
-      isEmailGiven,
+      isEmailMadeUp: isEmailGiven ? isMadeUp : undefined,
     };
     const proven = isPhoneNew ? { ...wanted, phoneNumberVerified: true } : wanted;
-    const account = accountOf(proven, this.context.options, stored, isEmailGiven);
+    const account = accountOf(proven, stored, note.isEmailMadeUp);
     obey(await this.gate.foresee({ ...account, ...note.more }, note.metadata));
     this.users.notes().set(String(before.id), note);
   }
