@@ -292,6 +292,43 @@ await step("a typed email is judged and kept, though it looks made up", async ()
   );
 });
 
+await step("an invitation's code is not left for the browser's next user", async () => {
+  const inviteCode = await value("select gate.create_invite(20)");
+  const ways = {
+    password: (browser, email) => browser.password(email, { inviteCode }),
+    link: (browser, email) => browser.link(email, { inviteCode }),
+    oauth: (browser, email) => browser.oauth(email, { inviteCode }),
+    async guest(browser, email) {
+      await browser.call("/sign-in/anonymous", { inviteCode });
+      await browser.password(email);
+    },
+    async change(browser, newEmail) {
+      await browser.call("/sign-in/anonymous", { inviteCode });
+      await browser.call("/change-email", { newEmail });
+    },
+  };
+  const isNextHeld = async (browser, name) =>
+    (await stored((await browser.password(`${name}.next@odd.example`)).reply.user.id))
+      .is_restricted;
+  for (const [name, way] of Object.entries(ways)) {
+    const browser = new Browser();
+    await way(browser, `${name}.invited@odd.example`);
+    assert.equal((await browser.user())?.email, `${name}.invited@odd.example`);
+    assert.ok(await isNextHeld(browser, name), name);
+  }
+  const leaver = new Browser();
+  await leaver.call("/sign-in/anonymous", { inviteCode });
+  await leaver.call("/sign-out", {});
+  assert.ok(await isNextHeld(leaver, "leaver"));
+
+  const emailAndPassword = { ...options.emailAndPassword, autoSignIn: false };
+  serve({ ...options, emailAndPassword }, signupGate());
+  const sessionless = new Browser();
+  await ways.password(sessionless, "sessionless@odd.example");
+  serve(options, signupGate({ facts }));
+  assert.ok(await isNextHeld(sessionless, "sessionless"));
+});
+
 await step("a burst passes with Drizzle on the same small pool", async () => {
   const types = { string: columns.text, boolean: columns.boolean, date: columns.timestamp };
   const tableOf = ([name, { fields }]) => {

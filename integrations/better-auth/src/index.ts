@@ -3,7 +3,7 @@ import { createAuthEndpoint, createAuthMiddleware, sessionMiddleware } from "bet
 import { doors, replyInstead } from "./doors.js";
 import { Users } from "./following.js";
 import { Gate } from "./gate.js";
-import { hasInviteCode, keepInviteCode } from "./invitations.js";
+import { dropInviteCode, hasInviteCode, keepInviteCode } from "./invitations.js";
 import { Judge, namesNewContact } from "./judging.js";
 import { ownPool, type Queryable } from "./pool.js";
 import { clientReader, type Sources } from "./requests.js";
@@ -46,6 +46,7 @@ export function signupGate(options: SignupGateOptions = {}) {
 
   const askFirst = createAuthMiddleware((request) => judge.askOfRequest(request));
   const amendReply = createAuthMiddleware(async (request) => {
+    await dropInviteCode(request, request.context.returned, users);
     const reply = await replyInstead(request.context.returned, users);
     if (reply !== undefined) return request.json(reply as Record<string, unknown> | null);
   });

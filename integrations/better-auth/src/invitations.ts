@@ -1,7 +1,10 @@
 // A magic link or a provider makes the user in a later request than the one that had the code.
 import type { GenericEndpointContext } from "@better-auth/core";
-import { createAuthMiddleware } from "better-auth/api";
+import { createAuthMiddleware, isAPIError } from "better-auth/api";
+import { expireCookie } from "better-auth/cookies";
 import { symmetricDecrypt, symmetricEncrypt } from "better-auth/crypto";
+import type { AnyUser } from "./accounts.js";
+import type { Users } from "./following.js";
 
 const HEADER = "x-invite-code";
 const COOKIE = "invite_code";
@@ -30,6 +33,22 @@ export const keepInviteCode = createAuthMiddleware(async (request) => {
   const isPlain = /^[ -~]*$/.test(code);
   return { context: { headers: new Headers(isPlain ? { [HEADER]: code } : {}) } };
 });
+
+/** The code is one person's. A guest keeps it, to convert with. */
+export async function dropInviteCode(
+  request: GenericEndpointContext,
+  returned: unknown,
+  users: Users,
+): Promise<void> {
+  const { context, path } = request;
+  const cookie = context.createAuthCookie(COOKIE);
+  if (!hasInviteCode(request) && !request.getCookie(cookie.name)) return;
+  const user: AnyUser | undefined = context.newSession?.user;
+  const isIn = user && !(user.isAnonymous && (await users.stored(user)).is_anonymous);
+  // By the reply, as whether a user was made would show who has an account.
+  const hasSignedUp = path?.startsWith("/sign-up") && !isAPIError(returned);
+  if (isIn || hasSignedUp || path === "/sign-out") expireCookie(request, cookie);
+}
 
 export async function inviteCode(
   request: GenericEndpointContext,
