@@ -329,6 +329,35 @@ await step("an invitation's code is not left for the browser's next user", async
   assert.ok(await isNextHeld(sessionless, "sessionless"));
 });
 
+await step("a reused id is a newcomer's, and the ban stays", async () => {
+  await database.query("create database serial owner app");
+  const own = new pg.Pool({ user: "app", database: "serial" });
+  // Its hook runs before the plugin's, and so has the new user registered first.
+  const after = ({ id, name }, request) =>
+    name === "Hooked" && request.context.internalAdapter.updateUser(id, { name: "H" });
+  const early = {
+    id: "early",
+    init: () => ({ options: { databaseHooks: { user: { create: { after } } } } }),
+  };
+  const advanced = { database: { generateId: "serial" } };
+  const serial = await siteOptions({ database: own, advanced, plugins: [early] });
+  const site = serve(serial, signupGate({ pool: options.database }));
+  for (const [n, isDeleted] of [false, true].entries()) {
+    const former = await member(`former${n}@ok.example`);
+    await act("ban", former.id);
+    if (isDeleted) await (await site.$context).internalAdapter.deleteUser(former.id);
+    await own.query('truncate "user" restart identity cascade');
+    const next = await member(`next${n}@ok.example`);
+    assert.equal((await next.user())?.id, former.id);
+    assert.equal((await new Browser().password(`former${n}@ok.example`)).status, 403);
+    await own.query('truncate "user" restart identity cascade');
+  }
+  await member("first@ok.example");
+  const { reply } = await new Browser().password("hooked@odd.example", { name: "Hooked" });
+  assert.equal((await stored(reply.user.id)).public_message, "Soon.");
+  serve(options, signupGate({ facts }));
+});
+
 await step("a burst passes with Drizzle on the same small pool", async () => {
   const types = { string: columns.text, boolean: columns.boolean, date: columns.timestamp };
   const tableOf = ([name, { fields }]) => {

@@ -15,6 +15,8 @@ export interface Standing {
 interface Note {
   metadata: Metadata;
   more?: Account;
+  /** When a new user's sign-up began. */
+  since?: string;
   /** Left out if the email stays as it is. */
   isEmailMadeUp?: boolean;
 }
@@ -97,7 +99,13 @@ export class Users {
 
   readonly databaseHooks = {
     user: {
-      create: { after: (user: AnyUser) => this.follow(user, this.take(user.id, user.email)) },
+      create: {
+        after: async (user: AnyUser) => {
+          const note = this.take(user.id, user.email);
+          await this.gate.release(String(user.id), note?.since ?? user.createdAt ?? new Date());
+          await this.follow(user, note);
+        },
+      },
       update: {
         after: async (user?: AnyUser) => {
           if (user?.id) await this.follow(user, this.take(user.id));

@@ -98,6 +98,22 @@ export class Gate {
     await this.follow(user);
   }
 
+  /** By the database's clock, which dates its users. */
+  now(): Promise<string> {
+    return this.value("to_jsonb(clock_timestamp())");
+  }
+
+  /** Frees an id of its former user. One who was registered `since` is the new user, and stays. */
+  async release(id: string, since: string | Date): Promise<void> {
+    await this.value(
+      `(select gate.release_user_id(id) from gate.user_id($1) as id
+        where case when gate.get_user(id, include_anonymous => true) is null then true
+          else id in (select gate.user_ids($2)) end)`,
+      id,
+      since,
+    );
+  }
+
   find(id: string): Promise<StoredUser | null> {
     return this.value(
       `(select gate.get_user(id, include_anonymous => true) || jsonb_build_object('is_held', gate.is_held(id))

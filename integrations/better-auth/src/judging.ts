@@ -74,7 +74,8 @@ export class Judge {
     const isEmailMadeUp =
       Boolean(user.isAnonymous) ||
       (!isTyped(user, source, currentRequest()?.body?.email) && looksMadeUp(user, options));
-    this.users.notes().set(String(id || user.email?.toLowerCase()), { metadata, isEmailMadeUp });
+    const note = { metadata, isEmailMadeUp, since: await this.gate.now() };
+    this.users.notes().set(String(id || user.email?.toLowerCase()), note);
     if (source?.method === "admin") return user;
 
     // With these settings Better Auth answers a 403 with a made-up success.
