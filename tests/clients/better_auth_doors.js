@@ -358,6 +358,14 @@ await step("a reused id is a newcomer's, and the ban stays", async () => {
   serve(options, signupGate({ facts }));
 });
 
+await step("a member signs in from a banned guest's browser, and the guest stays", async () => {
+  const [sam, browser] = [await member("sam@ok.example"), await guest()];
+  await act("ban", browser.id);
+  await browser.call("/sign-in/email", { email: "sam@ok.example", password: "correct horse" });
+  assert.equal((await browser.user())?.id, sam.id);
+  assert.equal((await stored(browser.id)).is_banned, true);
+});
+
 await step("a burst passes with Drizzle on the same small pool", async () => {
   const types = { string: columns.text, boolean: columns.boolean, date: columns.timestamp };
   const tableOf = ([name, { fields }]) => {

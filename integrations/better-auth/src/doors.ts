@@ -71,8 +71,9 @@ export function doors(inner: Adapter, users: Users): Partial<Adapter> {
       if (!isRestricted || (!isHeld && CORRECTING_PATHS.includes(path))) return found;
       // After a sign-in, plugins look the former session up to tidy it away, or to pass a guest's data on.
       const newToken = request?.context.newSession?.session.token;
-      if (newToken && newToken !== token) return isBanned && found.user.isAnonymous ? null : found;
-      throw signedOut(path);
+      if (!newToken || newToken === token) throw signedOut(path);
+      // A banned guest has nothing to pass on. Null would have the new session's cookie deleted.
+      return isBanned ? { ...found, user: { ...found.user, isAnonymous: false } } : found;
     },
   };
 }
