@@ -366,6 +366,18 @@ await step("a member signs in from a banned guest's browser, and the guest stays
   assert.equal((await stored(browser.id)).is_banned, true);
 });
 
+await step("a code that is no text is just a wrong code", async () => {
+  for (const [n, inviteCode] of ["\ud800", "a\0", { toString: 1 }].entries()) {
+    for (const way of ["password", "link"]) {
+      const browser = new Browser();
+      await browser[way](`${way}${n}@odd.example`, { inviteCode });
+      assert.equal((await browser.call("/signup-gate/standing")).reply?.message, "Soon.");
+      const { reply } = await browser.call("/signup-gate/redeem", { code: inviteCode });
+      assert.deepEqual(reply, { redeemed: false });
+    }
+  }
+});
+
 await step("a burst passes with Drizzle on the same small pool", async () => {
   const types = { string: columns.text, boolean: columns.boolean, date: columns.timestamp };
   const tableOf = ([name, { fields }]) => {

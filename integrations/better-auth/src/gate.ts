@@ -51,9 +51,11 @@ const EVENT = `jsonb_build_object(
   'user', $1::jsonb || jsonb_build_object('id', gate.user_id($1::jsonb ->> 'id')),
   'metadata', $2::jsonb || jsonb_build_object('guest_id', gate.user_id($2::jsonb ->> 'guest_id')))`;
 
-/** PostgreSQL's JSON has no place for these. */
+/** PostgreSQL's text has no place for these. */
+export const wellFormed = (text: string): string => text.replace(/[\0\p{Surrogate}]/gu, "\uFFFD");
+
 const storable = (_: string, value: unknown) =>
-  typeof value === "string" ? value.replace(/[\0\p{Surrogate}]/gu, "\uFFFD") : value;
+  typeof value === "string" ? wellFormed(value) : value;
 
 export class Gate {
   constructor(private readonly database: Queryable) {}
@@ -127,7 +129,7 @@ export class Gate {
   }
 
   redeem(id: string, code: string): Promise<boolean> {
-    return this.value("gate.redeem_invite(gate.user_id($1), $2)", id, code.replaceAll("\0", ""));
+    return this.value("gate.redeem_invite(gate.user_id($1), $2)", id, code);
   }
 
   token(id: string): Promise<string> {

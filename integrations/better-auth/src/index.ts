@@ -3,7 +3,7 @@ import { createAuthEndpoint, createAuthMiddleware, sessionMiddleware } from "bet
 import { doors, replyInstead } from "./doors.js";
 import { Users } from "./following.js";
 import { Gate } from "./gate.js";
-import { dropInviteCode, hasInviteCode, keepInviteCode } from "./invitations.js";
+import { codeOf, dropInviteCode, hasInviteCode, keepInviteCode } from "./invitations.js";
 import { Judge, namesNewContact } from "./judging.js";
 import { ownPool, type Queryable } from "./pool.js";
 import { clientReader, type Sources } from "./requests.js";
@@ -83,7 +83,7 @@ export function signupGate(options: SignupGateOptions = {}) {
         "/signup-gate/redeem",
         { method: "POST", metadata: { $Infer: { body: {} as { code: string } } }, ...signedIn },
         async ({ body, context }) => ({
-          redeemed: await gate.redeem(context.session.user.id, String(body?.code)),
+          redeemed: await gate.redeem(context.session.user.id, codeOf(body?.code)),
         }),
       ),
       // With no path, it is for the server alone.

@@ -5,6 +5,7 @@ import { expireCookie } from "better-auth/cookies";
 import { symmetricDecrypt, symmetricEncrypt } from "better-auth/crypto";
 import type { AnyUser } from "./accounts.js";
 import type { Users } from "./following.js";
+import { wellFormed } from "./gate.js";
 
 const HEADER = "x-invite-code";
 const COOKIE = "invite_code";
@@ -13,13 +14,17 @@ const KEPT_SECONDS = 3600;
 const identifierOf = (email: unknown): string =>
   `signup-gate-invite:${String(email).toLowerCase()}`;
 
+/** A body may have anything for a code, but a cookie and PostgreSQL take only text. */
+export const codeOf = (given: unknown): string =>
+  wellFormed(typeof given === "object" ? JSON.stringify(given) : String(given));
+
 export const hasInviteCode = (request: {
   body?: { inviteCode?: unknown };
   headers?: Headers;
 }): boolean => Boolean(request.body?.inviteCode || request.headers?.has(HEADER));
 
 export const keepInviteCode = createAuthMiddleware(async (request) => {
-  const code = String(request.body?.inviteCode ?? request.headers?.get(HEADER));
+  const code = codeOf(request.body?.inviteCode ?? request.headers?.get(HEADER));
   const cookie = request.context.createAuthCookie(COOKIE, { maxAge: KEPT_SECONDS });
   request.setCookie(cookie.name, code, cookie.attributes);
   // The link may be opened in another browser.
@@ -59,7 +64,7 @@ export async function inviteCode(
     request.body?.inviteCode ??
     request.headers?.get(HEADER) ??
     request.getCookie?.(context.createAuthCookie(COOKIE).name);
-  if (given || path !== "/magic-link/verify") return given ? String(given) : undefined;
+  if (given || path !== "/magic-link/verify") return given ? codeOf(given) : undefined;
   const kept = await context.internalAdapter.findVerificationValue(identifierOf(email));
   return kept ? symmetricDecrypt({ key: context.secret, data: kept.value }) : undefined;
 }
