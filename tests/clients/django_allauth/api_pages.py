@@ -1,7 +1,7 @@
 """The site's pages, with an API of REST framework's."""
 
 import pages
-from django.urls import path
+from django.urls import include, path
 from rest_framework.authtoken.views import obtain_auth_token
 from rest_framework.decorators import api_view
 from rest_framework.response import Response
@@ -17,4 +17,9 @@ def facts(request, email):
     return {"country_code": request.headers.get("X-Country"), "risk_scores": scores}
 
 
-urlpatterns = [*pages.urlpatterns, path("who", who), path("api-token", obtain_auth_token)]
+urlpatterns = [
+    *pages.urlpatterns,
+    path("who", who),
+    path("api-token", obtain_auth_token),
+    path("", include("allauth.idp.urls")),
+]

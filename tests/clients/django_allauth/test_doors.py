@@ -7,9 +7,14 @@ import subprocess
 import sys
 import unittest
 from importlib import import_module
+from unittest import mock
+from urllib.parse import parse_qs, urlparse
 
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric import rsa
 from django.contrib.auth import get_user_model
 from django.core import checks, mail
+from django.core.exceptions import ImproperlyConfigured
 from django.core.management import call_command
 from django.db import connection, transaction
 from django.db.models.signals import pre_save
@@ -23,15 +28,21 @@ chosen = usual_settings(PROVIDER) | {
     "ROOT_URLCONF": "api_pages",
     "SIGNUP_GATE_FACTS": "api_pages.facts",
     "HEADLESS_JWT_ALGORITHM": "HS256",
+    "IDP_OIDC_PRIVATE_KEY": rsa.generate_private_key(65537, 2048)
+    .private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+    .decode(),
     "SECRET_KEY": "guards nothing, but is long enough for a JWT",
     "REST_FRAMEWORK": {
         "DEFAULT_AUTHENTICATION_CLASSES": [
             "rest_framework.authentication.BasicAuthentication",
             "signup_gate.rest.TokenAuthentication",
+            "allauth.idp.oidc.contrib.rest_framework.authentication.TokenAuthentication",
         ]
     },
 }
-chosen["INSTALLED_APPS"] += ["rest_framework", "rest_framework.authtoken"]
+chosen["INSTALLED_APPS"] += ["rest_framework", "rest_framework.authtoken", "allauth.idp.oidc"]
 chosen["MIDDLEWARE"] += ["signup_gate.middleware.RestrictedPageMiddleware"]
 URL = start(chosen)
 User = get_user_model()
@@ -53,7 +64,77 @@ def act(verb, user):
     value(f"select gate.{verb}_user(gate.user_id(%s))", str(user.pk))
 
 
+class RelyingParty:
+    """A client of the site's OpenID provider, used from a member's browser."""
+
+    BACK = "https://app.example/back"
+    DEVICE = "urn:ietf:params:oauth:grant-type:device_code"
+
+    def __init__(self, browser):
+        self.browser = browser
+        model = import_module("allauth.idp.oidc.models").Client
+        usual = {"scopes": "openid", "redirect_uris": self.BACK, "response_types": "code"}
+        self.app = model(
+            grant_types="authorization_code\nrefresh_token", skip_consent=True, **usual
+        )
+        self.app.set_secret("s")
+        self.app.save()
+        self.device = model.objects.create(type="public", grant_types=self.DEVICE, **usual)
+
+    def call(self, path, **fields):
+        return Browser().post(f"{URL}/identity/o/api/{path}", fields)
+
+    def trade(self, grant_type, **fields):
+        return self.call(
+            "token", grant_type=grant_type, client_id=self.app.id, client_secret="s", **fields
+        )
+
+    def code(self):
+        query = {
+            "client_id": self.app.id,
+            "response_type": "code",
+            "scope": "openid",
+            "redirect_uri": self.BACK,
+        }
+        reply = self.browser.get(f"{URL}/identity/o/authorize", params=query, allow_redirects=False)
+        return parse_qs(urlparse(reply.headers["location"]).query)["code"][0]
+
+    def redeem(self, code):
+        return self.trade("authorization_code", code=code, redirect_uri=self.BACK)
+
+    def device_code(self):
+        codes = self.call("device/code", client_id=self.device.id, scope="openid").json()
+        fields = {"action": "confirm", "csrfmiddlewaretoken": self.browser.cookies["csrftoken"]}
+        self.browser.post(f"{URL}/identity/o/device?code={codes['user_code']}", fields)
+        return codes["device_code"]
+
+    def poll(self, code):
+        return self.call(
+            "token", grant_type=self.DEVICE, client_id=self.device.id, device_code=code
+        )
+
+
 class CredentialsTest(unittest.TestCase):
+    def test_the_openid_provider_knows_no_restricted_user(self):
+        browser, user = member("oz@ok.example")
+        party = RelyingParty(browser)
+        tokens = party.redeem(party.code()).json()
+        bearer = Browser(Authorization=f"Bearer {tokens['access_token']}")
+        rounds = [
+            (verb, statuses, party.code(), party.device_code())
+            for verb, statuses in [("ban", [401, 400, 400, 400]), ("approve", [200] * 4)]
+        ]
+        for verb, statuses, code, device_code in rounds:
+            act(verb, user)
+            self.assertEqual(user.email in bearer.get(f"{URL}/who").text, verb == "approve")
+            replies = [
+                bearer.get(f"{URL}/identity/o/api/userinfo"),
+                party.redeem(code),
+                party.trade("refresh_token", refresh_token=tokens["refresh_token"]),
+                party.poll(device_code),
+            ]
+            self.assertEqual([reply.status_code for reply in replies], statuses)
+
     def test_rest_framework_knows_no_restricted_user(self):
         _, user = member("ada@ok.example")
         login = {"username": user.email, "password": "correct horse"}
@@ -226,6 +307,11 @@ class SetUpTest(unittest.TestCase):
     def test_it_can_be_turned_off(self):
         self.assertTrue(Browser().headless("off@bad.example").ok)
         self.assertIsNone(stored(User.objects.get(email="off@bad.example")))
+
+    def test_an_openid_provider_that_cannot_be_guarded_is_refused(self):
+        oidc = import_module("signup_gate.oidc")
+        with mock.patch.object(oidc, "Token", object), self.assertRaises(ImproperlyConfigured):
+            oidc.guard()
 
     def test_an_unguarded_token_class_is_named(self):
         def warnings():

@@ -1,4 +1,4 @@
-from django.apps import AppConfig
+from django.apps import AppConfig, apps
 from django.core import checks
 from django.db import connections
 
@@ -14,5 +14,9 @@ class SignupGateConfig(AppConfig):
 
         own_names.update({alias: each["NAME"] for alias, each in connections.settings.items()})
         receivers.connect()
+        if apps.is_installed("allauth.idp.oidc"):
+            from . import oidc
+
+            oidc.guard()
         for check in (check_settings, check_rest_framework, check_extension):
             checks.register(check)

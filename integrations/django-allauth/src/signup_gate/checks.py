@@ -19,6 +19,11 @@ GUARDED_BY_BACKENDS = (
     "rest_framework.authentication.RemoteUserAuthentication",
     "signup_gate.rest.AuthenticationMixin",
 )
+#: Named, and not imported, as their apps are optional.
+GUARDED_IN_ALLAUTH = (
+    ".XSessionTokenAuthentication",
+    "allauth.idp.oidc.contrib.rest_framework.authentication.TokenAuthentication",
+)
 
 
 def _extends(path: str, *bases: str) -> bool:
@@ -56,7 +61,7 @@ def check_rest_framework(**_: Any) -> list[checks.CheckMessage]:
         )
         for path in paths
         if is_on()
-        and not path.endswith(".XSessionTokenAuthentication")
+        and not path.endswith(GUARDED_IN_ALLAUTH)
         and not _extends(path, *GUARDED_BY_BACKENDS)
     ]
 
