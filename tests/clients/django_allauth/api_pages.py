@@ -5,6 +5,7 @@ from django.urls import include, path
 from rest_framework.authtoken.views import obtain_auth_token
 from rest_framework.decorators import api_view
 from rest_framework.response import Response
+from rest_framework_simplejwt.views import token_obtain_pair, token_refresh
 
 
 @api_view()
@@ -21,5 +22,7 @@ urlpatterns = [
     *pages.urlpatterns,
     path("who", who),
     path("api-token", obtain_auth_token),
+    path("jwt", token_obtain_pair),
+    path("jwt/refresh", token_refresh),
     path("", include("allauth.idp.urls")),
 ]

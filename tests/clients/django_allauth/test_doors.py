@@ -33,6 +33,7 @@ chosen = usual_settings(PROVIDER) | {
         serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
     )
     .decode(),
+    "SIMPLE_JWT": {"USER_AUTHENTICATION_RULE": "signup_gate.rest.simple_jwt_rule"},
     "SECRET_KEY": "guards nothing, but is long enough for a JWT",
     "REST_FRAMEWORK": {
         "DEFAULT_AUTHENTICATION_CLASSES": [
@@ -147,6 +148,15 @@ class CredentialsTest(unittest.TestCase):
                 Browser().post(f"{URL}/api-token", login),
             ]
             self.assertEqual([reply.ok for reply in replies], [is_free] * 3)
+
+    def test_simple_jwt_refreshes_no_restricted_users_token(self):
+        _, user = member("sy@ok.example")
+        tokens = Browser().post(f"{URL}/jwt", {"username": user.email, "password": "correct horse"})
+        for verb, status in [("ban", 401), ("approve", 200)]:
+            act(verb, user)
+            self.assertEqual(
+                Browser().post(f"{URL}/jwt/refresh", tokens.json()).status_code, status
+            )
 
     @override_settings(HEADLESS_TOKEN_STRATEGY=JWT)
     def test_a_restricted_user_gets_no_jwt(self):
@@ -321,3 +331,11 @@ class SetUpTest(unittest.TestCase):
         unguarded = ["rest_framework.authentication.TokenAuthentication"]
         with override_settings(REST_FRAMEWORK={"DEFAULT_AUTHENTICATION_CLASSES": unguarded}):
             self.assertIn(unguarded[0], warnings()[0])
+
+    def test_so_is_simple_jwts_own_rule(self):
+        def is_named():
+            return any(found.id == "signup_gate.W003" for found in checks.run_checks())
+
+        self.assertFalse(is_named())
+        with override_settings(SIMPLE_JWT={}):
+            self.assertTrue(is_named())

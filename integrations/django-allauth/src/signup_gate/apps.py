@@ -2,7 +2,7 @@ from django.apps import AppConfig, apps
 from django.core import checks
 from django.db import connections
 
-from .checks import check_extension, check_rest_framework, check_settings
+from .checks import check_extension, check_rest_framework, check_settings, check_simple_jwt
 from .switch import own_names
 
 
@@ -18,5 +18,5 @@ class SignupGateConfig(AppConfig):
             from . import oidc
 
             oidc.guard()
-        for check in (check_settings, check_rest_framework, check_extension):
+        for check in (check_settings, check_rest_framework, check_simple_jwt, check_extension):
             checks.register(check)

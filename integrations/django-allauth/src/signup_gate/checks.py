@@ -66,6 +66,26 @@ def check_rest_framework(**_: Any) -> list[checks.CheckMessage]:
     ]
 
 
+def check_simple_jwt(**_: Any) -> list[checks.CheckMessage]:
+    paths = getattr(settings, "REST_FRAMEWORK", {}).get("DEFAULT_AUTHENTICATION_CLASSES", [])
+    is_used = hasattr(settings, "SIMPLE_JWT") or any(
+        base.__module__.startswith("rest_framework_simplejwt.")
+        for path in paths
+        for base in import_string(path).__mro__
+    )
+    # A rule of the application's own may well call ours.
+    rule = getattr(settings, "SIMPLE_JWT", {}).get("USER_AUTHENTICATION_RULE")
+    if not (is_used and is_on()) or (rule and not rule.startswith("rest_framework_simplejwt.")):
+        return []
+    return [
+        checks.Warning(
+            "Simple JWT gives a restricted user new tokens for one that they already have.",
+            hint='Set SIMPLE_JWT["USER_AUTHENTICATION_RULE"] to "signup_gate.rest.simple_jwt_rule".',
+            id="signup_gate.W003",
+        )
+    ]
+
+
 def check_extension(databases: Any = None, **_: Any) -> list[checks.CheckMessage]:
     if not is_on():
         return []

@@ -18,3 +18,10 @@ class AuthenticationMixin:
 
 class TokenAuthentication(AuthenticationMixin, authentication.TokenAuthentication):
     pass
+
+
+def simple_jwt_rule(user: Any) -> bool:
+    """For Simple JWT's USER_AUTHENTICATION_RULE, which is all that a refresh asks."""
+    from rest_framework_simplejwt.authentication import default_user_authentication_rule
+
+    return default_user_authentication_rule(user) and not standing_of(user).is_restricted
