@@ -293,7 +293,11 @@ class RowsTest(unittest.TestCase):
 
 class SetUpTest(unittest.TestCase):
     def manage(self, *words, **environment):
-        command = [sys.executable, "-B", "-m", "django", *words, "--settings", "project.settings"]
+        return self.python("-m", "django", *words, **environment)
+
+    def python(self, *words, **environment):
+        command = [sys.executable, "-B", *words]
+        environment["DJANGO_SETTINGS_MODULE"] = "project.settings"
         done = subprocess.run(
             command, env=os.environ | environment, capture_output=True, text=True, check=False
         )
@@ -312,6 +316,19 @@ class SetUpTest(unittest.TestCase):
         status, printed = self.manage("check", DATABASE="bare")
         self.assertTrue(status == 1 and "create extension signup_gate" in printed, printed)
         self.assertEqual(self.manage("check", DATABASE="bare", IS_OFF="1")[0], 0)
+
+    def test_a_server_starts_with_its_database_down_but_not_with_a_fault_in_the_set_up(self):
+        value("create database plain")
+        for kind in ["wsgi", "asgi"]:
+            script = ["-m", "project.server", kind]
+            status, printed = self.python(*script, DATABASE="plain")
+            self.assertTrue(status == 1 and "create extension signup_gate" in printed, printed)
+        status, printed = self.python(*script, IS_UNGUARDED="1")
+        self.assertTrue(status == 1 and "signup_gate.E001" in printed, printed)
+        value("alter database plain allow_connections false")
+        for environment in [{}, {"DATABASE": "plain"}, {"IS_UNGUARDED": "1", "IS_OFF": "1"}]:
+            status, printed = self.python(*script, **environment)
+            self.assertEqual(status, 0, printed)
 
     @override_settings(SIGNUP_GATE_ENABLED=False)
     def test_it_can_be_turned_off(self):

@@ -1,4 +1,5 @@
 from django.apps import AppConfig, apps
+from django.conf import settings
 from django.core import checks
 from django.db import connections
 
@@ -20,3 +21,5 @@ class SignupGateConfig(AppConfig):
             oidc.guard()
         for check in (check_settings, check_rest_framework, check_simple_jwt, check_extension):
             checks.register(check)
+        # Added here, so that no site can be without it.
+        settings.MIDDLEWARE = [*settings.MIDDLEWARE, "signup_gate.starting.check_at_start"]

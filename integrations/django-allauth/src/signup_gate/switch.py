@@ -19,10 +19,13 @@ def users_database() -> str:
     return router.db_for_write(get_user_model())
 
 
-def _is_made_for_tests(alias: str) -> bool:
+def is_testing() -> bool:
     tools = sys.modules.get("django.test.utils")
-    is_testing = tools is not None and hasattr(tools._TestState, "saved_data")
-    return is_testing and connections[alias].settings_dict["NAME"] != own_names.get(alias)
+    return tools is not None and hasattr(tools._TestState, "saved_data")
+
+
+def _is_made_for_tests(alias: str) -> bool:
+    return is_testing() and connections[alias].settings_dict["NAME"] != own_names.get(alias)
 
 
 @cache

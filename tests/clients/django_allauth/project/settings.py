@@ -9,5 +9,7 @@ own = chosen["DATABASES"]["default"]
 if os.environ.get("HAS_SECOND_DATABASE"):
     chosen["DATABASES"]["gate"] = dict(own)
     chosen["SIGNUP_GATE_DATABASE"] = "gate"
+if os.environ.get("IS_UNGUARDED"):
+    del chosen["ACCOUNT_ADAPTER"]
 own["NAME"] = os.environ.get("DATABASE", own["NAME"])
 globals().update(chosen, SIGNUP_GATE_ENABLED=not os.environ.get("IS_OFF"))
