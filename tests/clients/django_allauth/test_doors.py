@@ -256,6 +256,14 @@ class ContactsTest(unittest.TestCase):
         self.assertEqual(import_module("phones").TEXTED, ["+12025550100"])
         self.assertIn("Not you.", page.text)
 
+    def test_a_code_that_is_no_text_is_just_a_wrong_code(self):
+        browser = Browser()
+        self.assertEqual(browser.headless("sue@odd.example", "\ud800").status_code, 200)
+        self.assertEqual(browser.me(redeem="a\0")["standing"][2], "Soon.")
+        browser = Browser()
+        browser.oauth("sid@odd.example", "a\0")
+        self.assertEqual(browser.me()["standing"][2], "Soon.")
+
     def test_a_country_and_risk_scores_reach_the_rules(self):
         value("""insert into gate.rules (name, condition, action, public_message)
             values ('facts', 'countryCode == "AQ" || riskScores.bot > 80', 'reject', 'Far.')""")

@@ -72,4 +72,4 @@ def remember_invite(request: HttpRequest, code: str) -> None:
 def redeem_invite(request: HttpRequest, code: str) -> bool:
     """Lifts a restriction that came from default_action. Returns whether it did."""
     found = standing(request)
-    return found is not None and is_on() and gate.redeem(found.user.pk, code.replace("\0", ""))
+    return found is not None and is_on() and gate.redeem(found.user.pk, code)

@@ -1,6 +1,7 @@
 """The extension's SQL, by Django's own ids, on the application's own connection."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -23,8 +24,17 @@ REMEDIES = {
 }
 
 
+def _storable(value: Any) -> Any:
+    """PostgreSQL's text has no place for a NUL or a lone surrogate."""
+    if isinstance(value, dict):
+        return {_storable(key): _storable(each) for key, each in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_storable(each) for each in value]
+    return re.sub(r"[\0\ud800-\udfff]", "\ufffd", value) if isinstance(value, str) else value
+
+
 def _value(expression: str, *values: Any) -> Any:
-    bound = [json.dumps(v, default=str) if isinstance(v, dict) else v for v in values]
+    bound = [json.dumps(v, default=str) if isinstance(v, dict) else v for v in _storable(values)]
     try:
         with connections[gate_database()].cursor() as cursor:
             cursor.execute(f"select to_jsonb({expression})::text", bound)
