@@ -264,6 +264,15 @@ class ContactsTest(unittest.TestCase):
         browser.oauth("sid@odd.example", "a\0")
         self.assertEqual(browser.me()["standing"][2], "Soon.")
 
+    @override_settings(ACCOUNT_EMAIL_VERIFICATION="mandatory")
+    def test_a_remembered_code_is_not_left_for_the_browsers_next_user(self):
+        browser, emails = Browser(), ["tam@odd.example", "tom@odd.example"]
+        browser.me(remember=value("select gate.create_invite(2)"))
+        for email in emails:
+            browser.password(email)
+        holds = [stored(User.objects.get(email=email))["restricted_at"] for email in emails]
+        self.assertEqual([bool(hold) for hold in holds], [False, True])
+
     def test_a_country_and_risk_scores_reach_the_rules(self):
         value("""insert into gate.rules (name, condition, action, public_message)
             values ('facts', 'countryCode == "AQ" || riskScores.bot > 80', 'reject', 'Far.')""")

@@ -3,6 +3,7 @@
 from typing import Any
 
 from allauth.account.models import EmailAddress
+from allauth.account.signals import user_signed_up
 from allauth.core import context
 from django.apps import apps
 from django.contrib.auth import get_user_model, user_logged_in
@@ -10,6 +11,7 @@ from django.db.models import signals
 
 from . import gate
 from .accounts import arrival_of, email_of
+from .api import INVITE_KEY
 from .following import tell
 from .judging import objection, refuse, refuse_further_address
 from .switch import is_on
@@ -29,6 +31,11 @@ def _user_saved(instance: Any, created: bool, raw: bool, update_fields: Any, **_
 def _user_deleted(instance: Any, **_: Any) -> None:
     if is_on():
         tell(instance.pk)
+
+
+def _signed_up(request: Any = None, **_: Any) -> None:
+    """The code was one person's, and the session may go on to serve another."""
+    getattr(request, "session", {}).pop(INVITE_KEY, None)
 
 
 def _signed_in(user: Any, **_: Any) -> None:
@@ -67,6 +74,7 @@ def connect() -> None:
         if issubclass(model, get_user_model()._meta.concrete_model or get_user_model()):
             signals.post_save.connect(_user_saved, sender=model)
             signals.post_delete.connect(_user_deleted, sender=model)
+    user_signed_up.connect(_signed_up)
     user_logged_in.connect(_signed_in)
     signals.pre_save.connect(_address_saving, sender=EmailAddress)
     signals.post_save.connect(_address_saved, sender=EmailAddress)
