@@ -9,6 +9,7 @@ import { betterAuth } from "better-auth";
 import { drizzleAdapter } from "better-auth/adapters/drizzle";
 import { createAuthClient } from "better-auth/client";
 import { getAuthTables } from "better-auth/db";
+import { toNodeHandler } from "better-auth/node";
 import { admin, jwt } from "better-auth/plugins";
 import { drizzle } from "drizzle-orm/node-postgres";
 import * as columns from "drizzle-orm/pg-core";
@@ -17,7 +18,7 @@ import { signupGate } from "signup-gate-better-auth";
 import { signupGateClient, withInvite } from "signup-gate-better-auth/client";
 import { Browser, baseURL, outbox, sent, serve, siteOptions } from "./better_auth_site.js";
 import { database, step, value } from "./support.js";
-import { startLine } from "./web.js";
+import { listen, startLine } from "./web.js";
 
 await database.query(`
   insert into gate.rules (name, condition, action, public_message) values
@@ -376,6 +377,16 @@ await step("a code that is no text is just a wrong code", async () => {
       assert.deepEqual(reply, { redeemed: false });
     }
   }
+});
+
+await step("with no proxy, the README's line gives the socket's address", async () => {
+  const url = await listen((request, response) => {
+    request.headers["x-forwarded-for"] = request.socket.remoteAddress;
+    toNodeHandler(auth)(request, response);
+  });
+  const person = { email: "una@ok.example", password: "correct horse", name: "U" };
+  await new Browser().call(`${url}/api/auth/sign-up/email`, person);
+  assert.equal((await lastDecision()).ip, "127.0.0.1");
 });
 
 await step("a burst passes with Drizzle on the same small pool", async () => {

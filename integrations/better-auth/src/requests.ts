@@ -54,7 +54,7 @@ export function clientReader(context: AuthContext, sources: Sources) {
     if (!address && !hasWarned) {
       hasWarned = true;
       context.logger.warn(
-        "signup_gate was given no IP address, so no rule on `ip` applies. Set advanced.ipAddress for your proxy, or return `ip` from signupGate({ facts }).",
+        "signup_gate was given no IP address, so no rule on `ip` applies. With no proxy, set the header x-forwarded-for to the socket's address. Behind one, set advanced.ipAddress. Or return `ip` from signupGate({ facts }).",
       );
     }
     return {
