@@ -174,14 +174,26 @@ class CredentialsTest(unittest.TestCase):
             self.assertIn(reply.status_code, [400, 401])
             self.assertNotIn("access_token", reply.text)
 
+    def test_a_restricted_user_gets_a_session_token_that_opens_nothing(self):
+        login = {"email": "vi@odd.example", "password": "correct horse"}
+        for path in ["signup", "login"]:
+            reply = Browser().post(f"{URL}/api/app/v1/auth/{path}", json=login)
+            app = Browser(**{"X-Session-Token": reply.json()["meta"]["session_token"]})
+            later = app.get(f"{URL}/api/app/v1/auth/session")
+            self.assertEqual([reply.status_code, later.status_code], [200, 401])
+
     def test_a_password_reset_revokes_tokens(self):
         browser, user = member("cy@ok.example")
         token, other = browser.me()["token"], Browser()
         self.assertIsNotNone(value("select gate.verify_token(%s)", token))
+        party = RelyingParty(browser)
+        refresh_token = party.redeem(party.code()).json()["refresh_token"]
         other.submit("password/reset", email=user.email)
         form = other.get(re.search(r"http://\S+/key/\S+", mail.outbox[-1].body)[0]).url
         page = form.removeprefix(f"{URL}/accounts/").strip("/")
         other.submit(page, password1="another horse", password2="another horse")
+        self.assertIsNone(browser.me()["email"])
+        self.assertEqual(party.trade("refresh_token", refresh_token=refresh_token).status_code, 400)
         with self.assertRaisesRegex(Exception, "were revoked"):
             value("select gate.verify_token(%s)", token)
 
