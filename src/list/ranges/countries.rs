@@ -104,7 +104,7 @@ impl Labels for Countries {
         country(cell)
     }
 
-    fn of_record(&mut self, record: &LookupResult<'_, &[u8]>) -> Label {
-        PLACES.iter().find_map(|keys| country(mmdb::at(record, keys)?).ok()?)
+    fn of_record(&mut self, record: &LookupResult<'_, &[u8]>) -> Result<Label> {
+        Ok(PLACES.iter().find_map(|keys| country(mmdb::at(record, keys)?).ok()?))
     }
 }

@@ -1,5 +1,7 @@
 //! The MaxMind DB format, which DB-IP and IPinfo publish too.
 
+use std::collections::hash_map::Entry;
+
 use foldhash::HashMap;
 use maxminddb::{LookupResult, MaxMindDbError, PathElement, Reader};
 
@@ -45,8 +47,13 @@ pub fn read<L: Labels>(
             return Err(damaged("its tree has a loop"));
         }
         let found = found.map_err(|error: MaxMindDbError| damaged(error))?;
-        let label = *known.entry(found.offset()).or_insert_with(|| labels.of_record(&found));
-        let span = Span::from(found.network().map_err(damaged)?);
+        let network = found.network().map_err(damaged)?;
+        let placed = |problem: Problem| problem.within(&network.to_string()).hint("Mend the file.");
+        let label = match known.entry(found.offset()) {
+            Entry::Occupied(known) => *known.get(),
+            Entry::Vacant(new) => *new.insert(labels.of_record(&found).map_err(placed)?),
+        };
+        let span = Span::from(network);
         let adjoins = |last: &&mut Range| {
             last.label == label
                 && last.span.last.is_ipv4() == span.first.is_ipv4()

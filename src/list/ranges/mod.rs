@@ -42,7 +42,7 @@ pub trait Labels {
     /// The column that every row needs, and one that adds to it.
     fn columns(layout: &Layout<'_>) -> Result<(usize, Option<usize>)>;
     fn of_cells(&mut self, cell: &str, further: &str) -> Result<Label>;
-    fn of_record(&mut self, record: &LookupResult<'_, &[u8]>) -> Label;
+    fn of_record(&mut self, record: &LookupResult<'_, &[u8]>) -> Result<Label>;
 }
 
 pub fn read<L: Labels>(

@@ -2,6 +2,8 @@
 
 use foldhash::HashMap;
 use maxminddb::LookupResult;
+use serde::de::IgnoredAny;
+use serde_json::Value;
 
 use super::columns::{Layout, ungrouped};
 use super::countries::country;
@@ -101,13 +103,16 @@ impl Labels for Owners {
         Ok(self.label(asn, name))
     }
 
-    fn of_record(&mut self, record: &LookupResult<'_, &[u8]>) -> Label {
-        let asn = NUMBER_KEYS
-            .iter()
-            .find_map(|keys| mmdb::at(record, keys).or_else(|| number(mmdb::at(record, keys)?)))?;
-        self.label(
-            asn,
-            NAME_KEYS.iter().find_map(|keys| mmdb::at(record, keys)).unwrap_or_default(),
-        )
+    fn of_record(&mut self, record: &LookupResult<'_, &[u8]>) -> Result<Label> {
+        let is_there = |keys: &&[&str]| mmdb::at::<IgnoredAny>(record, keys).is_some();
+        let Some(keys) = NUMBER_KEYS.into_iter().find(is_there) else { return Ok(None) };
+        // Writers choose among five types of integer, a double and text.
+        let cell = match mmdb::at(record, keys) {
+            Some(Value::String(text)) => text,
+            Some(Value::Number(number)) => number.as_f64().unwrap_or(f64::NAN).to_string(),
+            _ => return Err(Problem::invalid("the record's value is not an AS number")),
+        };
+        let name = NAME_KEYS.iter().find_map(|keys| mmdb::at(record, keys));
+        self.of_cells(&cell, name.unwrap_or_default())
     }
 }

@@ -129,6 +129,23 @@ fn forms_give_the_same_owners() {
 }
 
 #[test]
+fn an_mmdb_may_write_its_numbers_in_any_type() {
+    let file = |number: &[u8]| {
+        let record = |number: &[u8]| [&[0xe1], &*text("autonomous_system_number"), number].concat();
+        mmdb_of(record(number), record(&[0xc1, 8]))
+    };
+    let double = [&[0x68], &7_f64.to_be_bytes()[..]].concat();
+    // As uint16, int32, uint64, uint128 and double.
+    for seven in [&[0xa1, 7][..], &[1, 1, 7], &[1, 2, 7], &[1, 3, 7], &double] {
+        assert_eq!(owners(file(seven)).unwrap(), ["63.255.255.255 7 ", "255.255.255.255 8 "]);
+    }
+    for wrong in [&[4, 1, 255, 255, 255, 255][..], &[5, 2, 1, 0, 0, 0, 7], &text("seven")] {
+        let problem = owners(file(wrong)).unwrap_err();
+        assert!(problem.message.contains("not an AS number") && problem.hint.is_some());
+    }
+}
+
+#[test]
 fn wrong_rows_are_named() {
     for (file, expected) in [
         ("1,5,AU\n1,5,NZ", "line 2: the range overlaps line 1, of another country"),
