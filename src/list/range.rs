@@ -7,6 +7,20 @@ use ipnetwork::IpNetwork;
 use crate::problem::{Problem, Result, excerpt};
 use crate::signup::network;
 
+/// Words that head a column of prefix lengths or netmasks.
+pub const MASKS: &[&str] = &[
+    "prefix",
+    "prefixlen",
+    "length",
+    "len",
+    "mask",
+    "netmask",
+    "masklen",
+    "bits",
+    "cidr",
+    "subnet",
+];
+
 /// Both ends are of one family, and in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Span {

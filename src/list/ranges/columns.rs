@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::net::IpAddr;
 
-use crate::list::file::heading::{is_prose, words};
+use crate::list::file::heading::{has_any, is_prose, last_key, words};
 use crate::list::file::{Row, Sheet, Subject};
-use crate::list::range::Span;
+use crate::list::range::{MASKS, Span, bits};
 use crate::problem::{Problem, Result};
 
 const FIRST_WORDS: &[&str] = &["first", "start", "from", "begin", "low", "min"];
@@ -62,6 +62,8 @@ pub struct Layout<'a> {
     start: usize,
     /// The column of the last address, where a header puts it elsewhere than after the first.
     apart: Option<usize>,
+    /// The column of prefix lengths or netmasks.
+    mask: Option<usize>,
     /// How many cells from `start` a range takes in the first row.
     usual: usize,
 }
@@ -100,12 +102,50 @@ impl<'a> Layout<'a> {
             return Err(Problem::invalid("the ranges have no first address before their last"));
         }
         let apart = named.map(|(_, last)| last).filter(|last| *last != start + 1);
-        let mut layout = Self { sheet, start, apart, usual: 1 };
+        let mut layout = Self { sheet, start, apart, mask: None, usual: 1 };
+        if named.is_none() {
+            layout.mask = layout.find_mask()?;
+        }
         let headed_cells =
             1 + usize::from(apart.is_none() && says(sheet.heading(start + 1), LAST_WORDS));
         let first_cells = layout.rows().next().map_or(1, |row| layout.range_cells(row));
         layout.usual = first_cells.max(headed_cells);
         Ok(layout)
+    }
+
+    /// Whether it holds for most of the lone addresses, each with its cell in that column.
+    fn mostly(&self, column: usize, test: impl Fn(IpAddr, &str) -> bool) -> bool {
+        let pairs = || {
+            self.rows()
+                .filter_map(|row| Some((row.cell(self.start).parse().ok()?, row.cell(column))))
+        };
+        pairs().filter(|(address, cell)| test(*address, cell)).count() * 2 > pairs().count()
+    }
+
+    fn find_mask(&self) -> Result<Option<usize>> {
+        let is_mask =
+            |address: IpAddr, cell: &str| Span::masked(&address.to_string(), cell).is_ok();
+        if !self.sheet.headings.is_empty() {
+            let is_headed = |column: &usize| has_any(last_key(self.sheet.heading(*column)), MASKS);
+            let mut headed = (0..self.sheet.width()).filter(is_headed);
+            return Ok(headed.find(|column| self.mostly(*column, is_mask)));
+        }
+        let next = self.start + 1;
+        // These two are as likely the last address of a range.
+        let is_last = |cell: &str| ["0.0.0.0", "255.255.255.255"].contains(&cell);
+        let is_size = |address, cell: &str| {
+            cell.parse::<u128>()
+                .is_ok_and(|size| size > 32 && size.is_power_of_two() && bits(address) % size == 0)
+        };
+        if self.mostly(next, is_mask) && !self.sheet.cells(next).all(is_last) {
+            Ok(Some(next))
+        } else if self.mostly(next, is_size) {
+            let column = self.sheet.name_of(&[next]);
+            Err(Problem::invalid(format!("{column} may be a count of addresses"))
+                .hint("Write each range as first,last or as a network. If the rows are single addresses, add a header."))
+        } else {
+            Ok(None)
+        }
     }
 
     pub fn has_range(&self, row: &Row<'_>) -> bool {
@@ -118,6 +158,9 @@ impl<'a> Layout<'a> {
 
     fn range_cells(&self, row: &Row<'_>) -> usize {
         let (first, last) = (row.cell(self.start), row.cell(self.start + 1));
+        if self.mask.is_some() {
+            return 1 + usize::from(self.sheet.headings.is_empty() && !first.contains(['/', '-']));
+        }
         let is_alike = ungrouped(first).parse::<u128>().is_ok()
             || last.parse::<IpAddr>().is_ok()
             || last.matches(['.', ':']).count() > 1 && !last.contains(' ');
@@ -125,6 +168,14 @@ impl<'a> Layout<'a> {
     }
 
     pub fn span(&self, row: &Row<'_>) -> Result<Span> {
+        if let Some(mask) = self.mask {
+            return match (row.cell(self.start), row.cell(mask)) {
+                (first, mask) if mask.is_empty() || first.contains(['/', '-']) => {
+                    Span::parse(first)
+                }
+                (first, mask) => Span::masked(first, mask),
+            };
+        }
         match self.apart.or((self.range_cells(row) == 2).then_some(self.start + 1)) {
             Some(last) => {
                 Span::between(&ungrouped(row.cell(self.start)), &ungrouped(row.cell(last)))
@@ -157,7 +208,8 @@ impl<'a> Layout<'a> {
     /// Those outside the range in which at least half of the cells fit.
     pub fn columns_of(&self, fits: impl Fn(&str) -> bool) -> Vec<usize> {
         let is_outside = |column: &usize| {
-            !(self.start..self.next_column()).contains(column) && Some(*column) != self.apart
+            !(self.start..self.next_column()).contains(column)
+                && ![self.apart, self.mask].contains(&Some(*column))
         };
         let is_fit = |column: &usize| {
             self.cells(*column).filter(|cell| fits(cell)).count() * 2

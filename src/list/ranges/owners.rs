@@ -12,6 +12,7 @@ use crate::list::file::heading::{has_any, words};
 use crate::problem::{Problem, Result, excerpt};
 
 const MAX_NAME_CHARACTERS: usize = 200;
+const UNKNOWN: [&str; 5] = ["", "-", "NA", "N/A", "None"];
 const NAME_WORDS: &[&str] =
     &["name", "organization", "organisation", "org", "description", "owner", "isp", "as"];
 const NUMBER_KEYS: [&[&str]; 3] =
@@ -40,11 +41,36 @@ fn number(cell: &str) -> Option<u32> {
         .filter(|start| start.eq_ignore_ascii_case("as"))
         .and(cell.get(2..))
         .unwrap_or(cell);
-    if ["", "-", "NA", "N/A", "None"].contains(&cell) {
-        Some(0)
-    } else {
-        ungrouped(digits).parse().ok()
+    if UNKNOWN.contains(&cell) {
+        return Some(0);
     }
+    // CAIDA joins a network's several origins with `_`, and the members of a set with commas.
+    let origins = digits.split('_').map(ungrouped).collect::<Vec<_>>();
+    let mut numbers = origins.iter().flat_map(|set| set.split(',')).map(|asn| asn.parse().ok());
+    numbers.next()?.filter(|_| numbers.all(|other| other.is_some()))
+}
+
+/// With no header, the one column that has numbers, other than the rows' own.
+fn only_numbers(layout: &Layout<'_>, candidates: &[usize]) -> Result<Option<usize>> {
+    let known = |column: usize| layout.cells(column).filter(|cell| !UNKNOWN.contains(cell));
+    let is_numbering = |column: usize| {
+        let counts_from =
+            |first| known(column).zip(first..).all(|(cell, n)| number(cell) == Some(n));
+        column < layout.next_column() && (counts_from(0) || counts_from(1))
+    };
+    let has_numbers = |column: &usize| {
+        known(*column).filter_map(number).count() * 2 >= known(*column).count().max(1)
+            && !is_numbering(*column)
+    };
+    let found: Vec<usize> = candidates.iter().copied().filter(has_numbers).collect();
+    if found.len() > 1 {
+        let columns = layout.sheet.name_of(&found);
+        return Err(Problem::invalid(format!("{columns} could each be the AS number"))
+            .hint("Add a header that names one of them \"asn\"."));
+    }
+    // A sample may have nothing but unknown owners.
+    let blank = candidates.iter().find(|column| **column >= layout.next_column());
+    Ok(found.first().or(blank).or(candidates.first()).copied())
 }
 
 impl Owners {
@@ -76,12 +102,10 @@ impl Labels for Owners {
                 .iter()
                 .any(|word| ["asn", "as", "autonomous", "asnum"].contains(&&**word))
         };
-        let mut numbers = layout.columns_of(|cell| number(cell).is_some()).into_iter();
+        let numbers = layout.columns_of(|cell| number(cell).is_some());
         let asn = match layout.sheet.headings.is_empty() {
-            true => {
-                numbers.clone().find(|column| *column >= layout.next_column()).or(numbers.next())
-            }
-            false => numbers.find(is_named).or_else(|| (0..layout.sheet.width()).find(is_named)),
+            true => only_numbers(layout, &numbers)?,
+            false => numbers.into_iter().chain(0..layout.sheet.width()).find(is_named),
         };
         let asn = asn.ok_or_else(|| Problem::invalid("the file has no column of AS numbers"))?;
         let texts = layout

@@ -146,6 +146,47 @@ fn an_mmdb_may_write_its_numbers_in_any_type() {
 }
 
 #[test]
+fn a_prefix_length_or_netmask_may_have_its_own_column() {
+    for file in [
+        "1.0.0.0\t24\t13335\n1.0.4.0\t22\t701",
+        "1.0.0.0\t24\t13335,38803\n1.0.4.0\t22\t701_702",
+        "1.0.0.0,255.255.255.0,13335\n1.0.4.0,255.255.252.0,701",
+        "1.0.0.0 /24 AS13335\n1.0.4.0/22 AS701",
+        "ip,asn,prefix_length\n1.0.0.0,13335,24\n1.0.4.0,701,22",
+    ] {
+        assert_eq!(owners(file).expect(file), ["1.0.0.255 13335 ", "1.0.7.255 701 "], "{file}");
+    }
+    for file in [
+        "1.0.0.0\t24\tAU\n2001:db8::\t112\tDE",
+        "1.0.0.0,255.255.255.0,AU\n2001:db8::/112,DE",
+        r#"[{"ip": "1.0.0.0", "cc": "AU", "mask": 24}, {"ip": "2001:db8::", "cc": "DE", "mask": 112}]"#,
+    ] {
+        let expected = ["1.0.0.0-1.0.0.255 AU", "2001:db8::-2001:db8::ffff DE"];
+        assert_eq!(shown(file).expect(file), expected, "{file}");
+    }
+    assert_eq!(owners("ip,asn\n1.0.0.0,24").unwrap(), ["1.0.0.0 24 "]);
+    assert_eq!(shown("1.2.3.4,24,AU").unwrap(), ["1.2.3.4-1.2.3.4 AU"]);
+    assert_eq!(shown("224.0.0.0,255.255.255.255,AU").unwrap(), ["224.0.0.0-255.255.255.255 AU"]);
+}
+
+#[test]
+fn a_number_that_could_be_something_else_is_refused() {
+    for file in ["1.0.0.1\t24\t13335", "13335\t1.0.0.0/24\t300", "1.0.0.0,24,Cloud"] {
+        assert!(owners(file).expect_err(file).hint.is_some());
+    }
+    let sizes = shown("1.0.0.0,256,AU\n1.0.4.0,1024,AU").unwrap_err();
+    assert!(sizes.message.contains("count of addresses"), "{sizes:?}");
+    assert_eq!(owners("1,1.0.0.0/24,7\n2,1.0.1.0/24,9").unwrap(), ["1.0.0.255 7 ", "1.0.1.255 9 "]);
+}
+
+#[test]
+fn dashes_do_not_make_a_column_one_of_numbers() {
+    let file = r#""0","16777215","-","-","-"
+"16777216","16777471","1.0.0.0/24","13335","CloudFlare Inc""#;
+    assert_eq!(owners(file).unwrap(), ["1.0.0.255 13335 CloudFlare Inc"]);
+}
+
+#[test]
 fn wrong_rows_are_named() {
     for (file, expected) in [
         ("1,5,AU\n1,5,NZ", "line 2: the range overlaps line 1, of another country"),

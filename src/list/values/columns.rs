@@ -8,15 +8,12 @@ use super::verdicts::has_opposite_key;
 use crate::list::Kind;
 use crate::list::file::heading::{has_any, last_key};
 use crate::list::file::{Row, Sheet, Subject};
-use crate::list::range::{Span, bits};
+use crate::list::range::{MASKS, Span, bits};
 use crate::problem::{Problem, Result, excerpt};
 
 const STARTS: &[&str] = &["start", "first", "from", "begin", "low", "min", "startip"];
 const ENDS: &[&str] = &["end", "last", "to", "stop", "high", "max", "endip"];
 #[rustfmt::skip]
-const MASKS: &[&str] = &[
-    "prefix", "prefixlen", "length", "len", "mask", "netmask", "masklen", "bits", "cidr", "subnet",
-];
 
 pub enum Reading {
     /// `is_headed` unless they were picked for what the sample has in them.
