@@ -52,7 +52,10 @@ pub fn read<L: Labels>(
             ranges.extend(range);
             Ok(())
         }
-        Err(_) if row.mark != Mark::None => Ok(()),
+        Err(_) if row.mark != Mark::None && !is_broken_row(sheet, row, width) => {
+            tally.leave_out("lines that start with # or ;, as comments");
+            Ok(())
+        }
         Err(problem) => tally.refuse(row, Problem::hint(problem, L::FORM)),
     })?;
     Ok(match plain {
@@ -65,6 +68,19 @@ pub fn read<L: Labels>(
         }
         None => "a registry's statistics".to_owned(),
     })
+}
+
+/// For an unreadable row that starts as a comment does. One that was commented out is not broken.
+fn is_broken_row(sheet: &Sheet<'_>, row: &Row<'_>, width: usize) -> bool {
+    let text = row.text.trim_start();
+    let first = text.split([',', ';', '\t', '|']).next().unwrap_or_default();
+    // A spreadsheet's, in any language: #REF!, #NAME?, #N/A, #NV.
+    let is_error = !first.contains(|c: char| c.is_lowercase() || c.is_whitespace())
+        && (first.ends_with(['!', '?'])
+            || first == "#NV"
+            || first.contains('/') && !first.contains(char::is_numeric));
+    let lacks_first = row.cell(0).is_empty() && is_range(row.cell(1)) && !row.cell(1).contains('/');
+    (width.max(2)..=sheet.width()).contains(&row.cells.len()) && (is_error || lacks_first)
 }
 
 /// A range, and the cells of its label.

@@ -187,6 +187,24 @@ fn dashes_do_not_make_a_column_one_of_numbers() {
 }
 
 #[test]
+fn a_broken_row_is_no_comment() {
+    for file in
+        ["1,5,7,A\n#REF!,16779263,38803,G", "1.0.0.0/24,7\n#N/A,#N/A", "1;5;7;A\n;16779263;38803;G"]
+    {
+        assert!(owners(file).expect_err(file).message.starts_with("line 2: "), "{file}");
+    }
+    for file in [
+        "1,5,AU\n#6,9,NZ\n#1.0.0.300,1.0.1.0,NZ\n#made,2024,by us",
+        "1;5;AU\n;6;9;NZ\n;a remark;too\n#NOTE!",
+        "1 5 AU\n#NOTE! not final\n;6 9 NZ\n#first last CC",
+    ] {
+        assert_eq!(shown(file).expect(file), ["0.0.0.1-0.0.0.5 AU"]);
+        let notices = read(&[file.as_bytes()], &mut Countries, || {}).unwrap().1.notices;
+        assert!(notices.last().unwrap().ends_with("as comments: 3"), "{notices:?}");
+    }
+}
+
+#[test]
 fn wrong_rows_are_named() {
     for (file, expected) in [
         ("1,5,AU\n1,5,NZ", "line 2: the range overlaps line 1, of another country"),
