@@ -10,7 +10,7 @@ macro_rules! embedded {
 
 pub const SCRIPTS: &[(&str, &str)] = &embedded!("sql":
     "overview.sql", "rules.sql", "editor.sql", "cleanup.sql", "decisions.sql", "tester.sql", "searching.sql", "users.sql",
-    "invitations.sql", "lists.sql", "administration.sql",
+    "invitations.sql", "lists.sql", "administration.sql", "asking.sql",
 );
 const TEMPLATES: &[(&str, &str)] = &embedded!("templates":
     "layout.html", "parts.html", "failure.html", "overview.html", "outcomes.html", "waves.html", "rules.html", "activity.html",

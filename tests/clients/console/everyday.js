@@ -92,6 +92,7 @@ await step("rules move by dragging and by keyboard, and switch off", async () =>
   assert.deepEqual(await order(), ["Relays", "Junk"]);
   for (const state of ["off", "on"]) {
     await page.getByRole("switch", { name: "Junk" }).click();
+    if (state === "on") await confirm();
     await shows(`“Junk” is ${state}`);
   }
   await page.getByRole("img", { name: "Matches in each" }).waitFor();
@@ -261,6 +262,67 @@ await step("a list is made, uploaded, searched and trimmed", async () => {
   await click("Remove d59.example");
   await confirm();
   await shows("No entry has that text");
+});
+
+await step("every way to refuse many sign-ups asks first, with their number", async () => {
+  const rules = () => value("select jsonb_agg(rule order by id) from gate.rules as rule");
+  async function asks(act) {
+    const before = await rules();
+    await act();
+    await shows(/would have refused [1-9]\d* of last week's \d+ sign-ups/);
+    await cancel();
+    assert.deepEqual(await rules(), before);
+  }
+  const switchOf = (name) => page.getByRole("switch", { name });
+  await value(`insert into gate.rules (name, condition, action, enabled, priority)
+    values ('Nobody', 'true', 'reject', false, 1000)`);
+  await page.goto("/rules");
+  await asks(() => switchOf("Nobody").click());
+  await page.locator(".off input:not(:checked)[role=switch]").waitFor();
+  await switchOf("Nobody").click();
+  await confirm();
+  await shows("“Nobody” is on");
+  assert.equal(await page.locator("#messages .warning").count(), 0);
+  await switchOf("Nobody").click();
+  await shows("“Nobody” is off");
+  await asks(() => click("Undo"));
+
+  await database.query(`insert into gate.rules (name, condition, action, priority) values ('Anybody', 'true', 'allow', 2000);
+    update gate.rules set enabled = true where name = 'Nobody'`);
+  await page.goto("/rules");
+  await asks(() => switchOf("Anybody").click());
+  await asks(() => page.getByLabel("Move Nobody").press("ArrowUp"));
+  await asks(() => page.getByLabel("Move Anybody").press("ArrowDown"));
+  await click("Anybody", "link");
+  await click("Delete");
+  await asks(confirm);
+
+  // Nothing can be replayed while a rule cannot load, and that must not keep it switched on.
+  await database.query(`select gate.create_list('gone', 'domain');
+    update gate.rules set condition = 'emailDomain in lists.gone' where name = 'Anybody';
+    delete from gate_internal.lists where name = 'gone'`);
+  await page.goto("/rules");
+  await switchOf("Anybody").click();
+  await shows("“Anybody” is off");
+  await value("delete from gate.rules where name like '%body'");
+});
+
+await step("an undo that would lock users out asks first", async () => {
+  const required = () =>
+    value("select value from gate.settings where name = 'require_verified_email'");
+  for (const state of ["on", "off"])
+    await value("select gate.configure('require_verified_email', $1)", state);
+  await page.goto("/audit");
+  const undo = page.getByRole("button", { name: /^Undo .* require_verified_email/ }).first();
+  await undo.click();
+  await shows(/It would be [1-9]\d* of them/);
+  await cancel();
+  assert.equal(await required(), "off");
+  await undo.click();
+  await confirm();
+  await shows("Undone.");
+  assert.equal(await required(), "on");
+  await value("select gate.configure('require_verified_email', null)");
 });
 
 await step("invitations, settings and the audit log", async () => {

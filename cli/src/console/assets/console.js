@@ -1,17 +1,5 @@
 // What every page does. Forms are sent in the background, so an error loses nothing that was typed.
-import { byId, element, fieldsOf, moveOn, note, post, showPart } from "./requests.js";
-
-/** @type {(question: string, verb: string) => Promise<boolean>} */
-function ask(question, verb) {
-  const dialog = /** @type {HTMLDialogElement} */ (byId("confirm"));
-  byId("question").textContent = question;
-  dialog.querySelector("[value=yes]")?.replaceChildren(verb);
-  dialog.returnValue = "";
-  dialog.showModal();
-  return new Promise((resolve) => {
-    dialog.onclose = () => resolve(dialog.returnValue === "yes");
-  });
-}
+import { ask, byId, change, element, fieldsOf, moveOn, note, post, showPart } from "./requests.js";
 
 /** The fields that a reload would empty. @type {() => HTMLInputElement[]} */
 const typingFields = () => [
@@ -61,14 +49,11 @@ async function send(form, button) {
 
   const file = /** @type {HTMLInputElement | null} */ (form.querySelector("[type=file]"))
     ?.files?.[0];
-  let reply =
+  const reply =
     upload !== undefined && file
       ? await post(`/upload?${new URLSearchParams(fields)}`, file)
-      : await post(`/do/${action}`, fields);
-  if (reply.ask) {
-    if (!(await ask(reply.ask, reply.verb))) return;
-    reply = await post(`/do/${action}`, { ...fields, confirmed: true });
-  }
+      : await change(`${action}`, fields);
+  if (!reply) return "atOnce" in form.dataset ? form.reset() : undefined;
   if (!reply.error) {
     const typed = reply.next ? [] : typedBeside(form);
     return moveOn({ ...reply, typed }, document.activeElement?.id);
@@ -155,9 +140,9 @@ async function load(place) {
   }
 }
 
-/** @type {(change: number) => HTMLFormElement} */
-function undoing(change) {
-  const field = element("input", { type: "hidden", name: "change", value: String(change) });
+/** @type {(id: number) => HTMLFormElement} */
+function undoing(id) {
+  const field = element("input", { type: "hidden", name: "change", value: String(id) });
   const form = element("form", {}, field, element("button", {}, "Undo"));
   form.dataset.action = "undo";
   return form;

@@ -1,12 +1,13 @@
 // Reordering the rules, by dragging a handle or with the arrow keys on it.
-import { byId, moveOn, note, post } from "./requests.js";
+import { byId, change, moveOn, note } from "./requests.js";
 
 const rows = /** @type {HTMLElement[]} */ ([...document.querySelectorAll(".rules li")]);
 
 /** @type {(row: HTMLElement, side: string, neighbour?: string) => Promise<void>} */
 async function move(row, side, neighbour) {
   if (!neighbour || neighbour === row.dataset.name) return;
-  const reply = await post("/do/move-rule", { name: row.dataset.name, [side]: neighbour });
+  const reply = await change("move-rule", { name: row.dataset.name, [side]: neighbour });
+  if (!reply) return;
   if (reply.error) byId("messages").replaceChildren(note("error", reply.error));
   else moveOn(reply, row.querySelector(".handle")?.id);
 }

@@ -46,6 +46,26 @@ export async function post(path, body, signal) {
   }
 }
 
+/** @type {(question: string, verb: string) => Promise<boolean>} */
+export function ask(question, verb) {
+  const dialog = /** @type {HTMLDialogElement} */ (byId("confirm"));
+  byId("question").textContent = question;
+  dialog.querySelector("[value=yes]")?.replaceChildren(verb);
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((resolve) => {
+    dialog.onclose = () => resolve(dialog.returnValue === "yes");
+  });
+}
+
+/** Null if the server asked first, and the answer was no. @type {(action: string, fields: object) => Promise<Reply | null>} */
+export async function change(action, fields) {
+  const reply = await post(`/do/${action}`, fields);
+  if (!reply.ask) return reply;
+  const isConfirmed = await ask(reply.ask, reply.verb);
+  return isConfirmed ? post(`/do/${action}`, { ...fields, confirmed: true }) : null;
+}
+
 /** A name that ends in [] gathers its values. @type {(form: HTMLFormElement) => Record<string, any>} */
 export function fieldsOf(form) {
   const data = new FormData(form);

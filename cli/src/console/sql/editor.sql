@@ -46,15 +46,13 @@ select jsonb_build_object(
 select jsonb_build_object('error', jsonb_build_object('message', 'the end is in the past', 'hint', 'Times are in UTC. Leave it empty for no end.'))
 where ($1 ->> 'ends')::timestamptz <= now()
     and not exists (select from gate.rules where id = ($1 ->> 'id')::bigint and date_trunc('minute', expires_at) = ($1 ->> 'ends')::timestamptz);
-\i last-week
-select jsonb_build_object('verb', 'Save rule', 'ask', format(
-    'This rule would have refused %s of last week''s %s sign-ups, which today''s rules let in. Save it?',
-    to_char(count(*), 'FM999,999,999'), to_char(($1 ->> 'total')::bigint, 'FM999,999,999')))
+select jsonb_build_object('verb', 'Save rule', 'refused', count(*))
 from (
     \i changes
 ) as changes
-where not $1 ? 'confirmed' and ($1 ->> 'action' = 'reject' or $1 ? 'id') and outcome_now = 'reject'
-having count(*) * 10 > ($1 ->> 'total')::bigint;
+where not $1 ? 'confirmed' and ($1 ->> 'action' = 'reject' or $1 ? 'id') and outcome_now = 'reject';
+\i many-refused
+\i ask
 
 -- action: add-rule
 \i second-thoughts

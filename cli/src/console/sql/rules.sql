@@ -18,13 +18,33 @@ select jsonb_build_object('rows', array(
     from gate.rule_activity() join gate.rules on name = rule_name group by id));
 
 -- action: switch-rule
+select jsonb_build_object('may_refuse', true) from gate.rules
+where id = ($1 ->> 'id')::bigint and case when $1 ? 'enabled' then action = 'reject' else action in ('allow', 'restrict') end;
+\i refusals-before
 update gate.rules set enabled = $1 ? 'enabled' where id = ($1 ->> 'id')::bigint
 returning jsonb_build_object('message', format('“%s” is %s.', name, case when enabled then 'on' else 'off' end));
+\i refusals-after
+\i ask
 
 -- action: move-rule
+-- Only if a rule that rejects comes to stand above one that lets in. The moved rule passes those up to its new place.
+with placed as (select name, action, enabled, row_number() over (order by priority desc, id) as place from gate.rules)
+select jsonb_build_object('may_refuse', true)
+from placed as moved, placed as target, placed as passed, lateral (select target.place + case when $1 ? 'before' then -0.5 else 0.5 end) as new (place)
+where moved.name = $1 ->> 'name' and target.name = coalesce($1 ->> 'before', $1 ->> 'after') and moved.enabled and passed.enabled
+    and (moved.action = 'reject' and passed.action in ('allow', 'restrict') and passed.place between new.place and moved.place
+        or passed.action = 'reject' and moved.action in ('allow', 'restrict') and passed.place between moved.place and new.place)
+limit 1;
+\i refusals-before
 select jsonb_build_object('message', format('Moved “%s”.', $1 ->> 'name'))
 from gate.move_rule($1 ->> 'name', before => $1 ->> 'before', after => $1 ->> 'after');
+\i refusals-after
+\i ask
 
 -- action: delete-rule
+select jsonb_build_object('may_refuse', true) from gate.rules where id = ($1 ->> 'id')::bigint and enabled and action in ('allow', 'restrict');
+\i refusals-before
 delete from gate.rules where id = ($1 ->> 'id')::bigint
 returning jsonb_build_object('message', format('Deleted “%s”.', name), 'next', '/rules');
+\i refusals-after
+\i ask
