@@ -77,6 +77,24 @@ await step("cleaning up acts on no other users than it showed", async () => {
   await shows("Banned 3 users");
 });
 
+await step("cleaning up from an hour's decisions keeps to that hour", async () => {
+  await value(`select gate.import_history(jsonb_agg(jsonb_build_object(
+    'user_id', gen_random_uuid(), 'email', hours || '@hour.test', 'created_at', now() - hours * interval '1 hour')))
+    from generate_series(2, 4) as hours`);
+  const hour = await value(`select to_char(decided_at at time zone 'UTC', 'YYYY-MM-DD"T"HH24:00')
+    from gate.decisions where email = '3@hour.test'`);
+  const decisions = `/decisions?${new URLSearchParams({ domain: "hour.test", hour })}`;
+  await page.goto(decisions);
+  await click("Users that match", "link");
+  assert.equal(await page.locator(".verdict").innerText(), "1 user matches.");
+  await page.goto(decisions);
+  await click("Make it a rule", "link");
+  await page.getByLabel("Name").fill("Hour");
+  await click("Save rule");
+  await shows("1 user matches");
+  await value("delete from gate.rules");
+});
+
 await step("clicks filter the decisions, and a filter becomes a rule or a file", async () => {
   await value(
     `select gate.sign_up('=1+1@sheet.test', ip => '203.0.113.9', user_metadata => '{"a\\"b": "x\\" || true"}')`,

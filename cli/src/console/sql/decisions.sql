@@ -59,6 +59,7 @@ select jsonb_build_object(
         from (
             \i filtered
             offset ($1 ->> 'skip')::bigint limit ($1 ->> 'take')::bigint) as found),
+    'until', ($1 ->> 'hour')::timestamptz + interval '1 hour',
     'rules', array(select name from gate.rules order by priority desc, id limit 500),
     'variables', array(select name from gate.variables where type not in ('map', 'timestamp')));
 

@@ -62,7 +62,8 @@ values ($1 ->> 'name', coalesce($1 ->> 'condition', ''), $1 ->> 'action', $1 ->>
     case when $1 ->> 'place' = 'first' then (select least(max(priority) + 10::bigint, 2147483647) from gate.rules having count(*) > 0) end)
 returning jsonb_build_object('message', format('Added “%s”, as the %s rule.', name, coalesce($1 ->> 'place', 'last')),
     'next', case when $1 ? 'since' and action in ('reject', 'restrict') then '/cleanup' else '/rules' end,
-    'query', case when $1 ? 'since' and action in ('reject', 'restrict') then jsonb_build_object('condition', condition, 'since', $1 -> 'since') end);
+    'query', case when $1 ? 'since' and action in ('reject', 'restrict') then
+        jsonb_strip_nulls(jsonb_build_object('condition', condition, 'since', $1 -> 'since', 'until', $1 -> 'until')) end);
 select jsonb_build_object('caution', jsonb_build_object('message', 'as the last rule, it lets nobody else in',
     'hint', 'Whoever gets that far is allowed anyway. Drag it above the rules that it should overrule.'))
 from gate.settings where name = 'default_action' and value = 'allow' and $1 ->> 'action' = 'allow' and $1 ->> 'place' is distinct from 'first';
