@@ -95,6 +95,23 @@ await step("cleaning up from an hour's decisions keeps to that hour", async () =
   await value("delete from gate.rules");
 });
 
+await step("the chart has every decision of its hours, each in its own", async () => {
+  await page.goto("/overview");
+  await page.locator(".bars").waitFor();
+  const bars = await page.locator(".bars a").evaluateAll((all) => all.map((bar) => bar.title));
+  assert.equal(bars.length, 48);
+  for (const bar of bars) {
+    const [hour, counts] = bar.split(": ");
+    const expected = await value(
+      `select format('%s allowed, %s restricted, %s rejected', count(*) filter (where outcome = 'allow'),
+        count(*) filter (where outcome = 'restrict'), count(*) filter (where outcome = 'reject'))
+      from gate.decisions where date_trunc('hour', decided_at at time zone 'UTC') = $1`,
+      hour,
+    );
+    assert.equal(counts, expected, hour);
+  }
+});
+
 await step("clicks filter the decisions, and a filter becomes a rule or a file", async () => {
   await value(
     `select gate.sign_up('=1+1@sheet.test', ip => '203.0.113.9', user_metadata => '{"a\\"b": "x\\" || true"}')`,

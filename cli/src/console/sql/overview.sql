@@ -10,17 +10,15 @@ select jsonb_build_object(
     'findings', array(select to_jsonb(finding) from gate.lint() as finding));
 
 -- part: outcomes
-with counted as (
-    select date_bin('1 hour', decided_at, '2001-01-01') as start,
-        count(*) filter (where outcome = 'allow') as allow, count(*) filter (where outcome = 'restrict') as restrict,
-        count(*) filter (where outcome = 'reject') as reject
-    from gate.decisions where decided_at >= date_trunc('hour', now()) - interval '47 hours' group by 1
-)
+-- Counting each hour's range of the primary key is faster than grouping the rows.
 select jsonb_build_object(
-    'hours', jsonb_agg(jsonb_build_object('start', start,
-        'allow', coalesce(allow, 0), 'restrict', coalesce(restrict, 0), 'reject', coalesce(reject, 0)) order by start),
+    'hours', jsonb_agg(jsonb_build_object('start', start, 'allow', allow, 'restrict', restrict, 'reject', reject) order by start),
     'peak', max(allow + restrict + reject))
-from generate_series(date_trunc('hour', now()) - interval '47 hours', now(), '1 hour') as start left join counted using (start);
+from generate_series(date_trunc('hour', now()) - interval '47 hours', now(), '1 hour') as start, lateral (
+    select count(*) filter (where outcome = 'allow') as allow, count(*) filter (where outcome = 'restrict') as restrict,
+        count(*) filter (where outcome = 'reject') as reject
+    from gate.decisions where decided_at >= start and decided_at < start + interval '1 hour'
+) as counted;
 
 -- part: waves
 select jsonb_build_object('is_closed', (select value = 'reject' from gate.settings where name = 'default_action'), 'rows', array(
