@@ -71,6 +71,8 @@ await step("bad requests get their status and SQLSTATE, and text stays text", as
     ["400 22023", "sign_up", { 'email" => null); --': "x" }],
     ["400 22023", "sign_up", { email: { a: 1 } }],
     ["400 22023", "sign_up", "[]"],
+    ["400 22023", "sign_up?email=a@bad.example", ""],
+    ["400 22023", "sign_up?ip=192.0.2.1", { email: "query@example.com" }],
     ["400 22023", "approve_user", {}],
     ["400 22P02", "approve_user", { id: "'; select 1" }],
     ["400 22023", "sign_up", { email: "\0" }],

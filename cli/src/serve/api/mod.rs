@@ -140,6 +140,12 @@ impl Call<'_> {
                 ),
             ),
         })?;
+        if head.uri.query().is_some_and(|query| !query.is_empty()) {
+            return Err(bad_request(
+                "a function takes no query string",
+                r#"Send its arguments as the body: {"email": "ada@example.com"}"#,
+            ));
+        }
         let malformed = || {
             bad_request(
                 "the body is not a JSON object",
