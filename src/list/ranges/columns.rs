@@ -134,8 +134,9 @@ impl<'a> Layout<'a> {
         // These two are as likely the last address of a range.
         let is_last = |cell: &str| ["0.0.0.0", "255.255.255.255"].contains(&cell);
         let is_size = |address, cell: &str| {
-            cell.parse::<u128>()
-                .is_ok_and(|size| size > 32 && size.is_power_of_two() && bits(address) % size == 0)
+            cell.parse::<u128>().is_ok_and(|size| {
+                size > 32 && size.is_power_of_two() && bits(address).is_multiple_of(size)
+            })
         };
         if self.mostly(next, is_mask) && !self.sheet.cells(next).all(is_last) {
             Ok(Some(next))

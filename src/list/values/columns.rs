@@ -13,7 +13,6 @@ use crate::problem::{Problem, Result, excerpt};
 
 const STARTS: &[&str] = &["start", "first", "from", "begin", "low", "min", "startip"];
 const ENDS: &[&str] = &["end", "last", "to", "stop", "high", "max", "endip"];
-#[rustfmt::skip]
 
 pub enum Reading {
     /// `is_headed` unless they were picked for what the sample has in them.
