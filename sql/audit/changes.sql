@@ -1,12 +1,21 @@
+-- It runs in parallel only in a query of its own, and if the planner sees a pattern that few rows are like.
+create or replace function gate_internal.changes_with(search text, max integer, skip bigint) returns setof bigint
+language plpgsql stable rows 50 set plan_cache_mode = force_custom_plan as $$
+declare
+    pattern text := '%' || regexp_replace(lower(search), '[\\%_]', '\\\&', 'g') || '%';
+begin
+    return query
+    select distinct coalesce(change, id) from only gate_internal.audit_trail
+    where search is null or lower(actor || ' ' || action || ' ' || object) like pattern
+    order by 1 desc offset skip limit max;
+end $$;
+comment on function gate_internal.changes_with is 'The newest changes that have that text in a row.';
+
 create or replace function gate.recent_changes(search text default null, max integer default 50, skip bigint default 0)
 returns table (
     change bigint, at timestamptz, actor text, login text, action text, object text, before jsonb, after jsonb,
     rows bigint, can_undo boolean, is_undone boolean, is_uncommitted boolean
-) language plpgsql stable security definer set search_path = pg_catalog, pg_temp
--- The planner can tell that few rows are like a pattern that it sees, and then shares out the search.
-set jit = off set plan_cache_mode = force_custom_plan as $$
-declare
-    pattern text := '%' || regexp_replace(lower(search), '[\\%_]', '\\\&', 'g') || '%';
+) language plpgsql stable security definer set search_path = pg_catalog, pg_temp set jit = off as $$
 begin
     if (max between 1 and 10000 and skip >= 0) is not true then
         raise invalid_parameter_value using message = 'max must be from 1 to 10000, and skip not negative', hint = 'Leave them out for the newest 50.';
@@ -15,11 +24,7 @@ begin
     select chosen.id, shown.at, shown.actor, shown.login, shown.action, shown.object, shown.before, shown.after, whole.rows, whole.can_undo,
         exists (select from only gate_internal.audit_trail as undoing where undoing.object = 'change ' || chosen.id),
         (shown.transaction_id = pg_current_xact_id_if_assigned()) is true
-    from (
-        select distinct coalesce(step.change, step.id) as id from only gate_internal.audit_trail as step
-        where search is null or lower(step.actor || ' ' || step.action || ' ' || step.object) like pattern
-        order by 1 desc offset skip limit max
-    ) as chosen, lateral (
+    from gate_internal.changes_with(search, max, skip) as chosen (id), lateral (
         -- An undoing is best known by its last row.
         select count(*) as rows, bool_and(gate_internal.undone_as(step) is not null) as can_undo,
             coalesce(min(step.id) filter (where step.object like 'change %'), min(step.id)) as shown_id
