@@ -59,6 +59,9 @@ pub struct Change {
     pub can_be_refused: bool,
     /// Further contacts that they have proven.
     pub proven: Vec<Contact>,
+    /// Contacts that their ban is to cover, and those that it is to cover no longer.
+    pub covers: Vec<Contact>,
+    pub frees: Vec<Contact>,
     /// What the audit log is to call it, if it is to be there.
     pub action: Option<&'static str>,
 }
@@ -85,7 +88,8 @@ fn wrong_state(user: &User, state: &str, hint: &str) -> Problem {
 
 impl Change {
     pub fn unjudged(wanted: User) -> Self {
-        Self { wanted, question: None, can_be_refused: true, proven: Vec::new(), action: None }
+        let (proven, covers, frees) = Default::default();
+        Self { wanted, question: None, can_be_refused: true, proven, covers, frees, action: None }
     }
 
     pub fn judged(wanted: User, occasion: Occasion, attempt: Document) -> Self {

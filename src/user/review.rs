@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::{Contact, Restriction, User};
+use super::{Change, Contact, Restriction, User};
 use crate::policy::{Outcome, Ruling};
 use crate::time::Time;
 
@@ -31,13 +31,33 @@ pub struct Term {
 pub struct Undoing {
     before: Review,
     after: Review,
-    /// Their own contacts that their ban did not cover before.
-    pub freed: Vec<Contact>,
+    /// Their own contacts that their ban did not cover before, and those that it did not after.
+    freed: Vec<Contact>,
+    #[serde(default)]
+    freed_after: Vec<Contact>,
 }
 
 impl Undoing {
-    pub fn of(before: &User, after: &User, freed: Vec<Contact>) -> Self {
-        Self { before: before.review(), after: after.review(), freed }
+    pub fn of(before: &User, after: &User, [freed, freed_after]: [Vec<Contact>; 2]) -> Self {
+        Self { before: before.review(), after: after.review(), freed, freed_after }
+    }
+
+    /// Back to before that review, unless anyone has had a say since. `coverable` is all that a ban
+    /// of theirs may cover now.
+    pub fn change(
+        &self,
+        user: &User,
+        coverable: impl Iterator<Item = Contact>,
+        now: Time,
+    ) -> Option<Change> {
+        let Review { restriction, banned_at, term, standing_set_at } = self.before.clone();
+        let wanted = User { restriction, banned_at, term, standing_set_at, ..user.clone() };
+        let is_free = |own: &Contact| user.banned_at.is_none() || self.freed_after.contains(own);
+        (user.review() == self.after).then(|| Change {
+            covers: coverable.filter(|own| is_free(own) && !self.freed.contains(own)).collect(),
+            frees: self.freed.iter().filter(|own| !is_free(own)).cloned().collect(),
+            ..Change::unjudged(wanted.at(now))
+        })
     }
 }
 
@@ -161,13 +181,6 @@ impl User {
     fn review(&self) -> Review {
         let Self { restriction, banned_at, term, standing_set_at, .. } = self.clone();
         Review { restriction, banned_at, term, standing_set_at }
-    }
-
-    /// As before that review, unless anyone has had a say since.
-    pub fn undone(self, undoing: &Undoing, now: Time) -> Option<Self> {
-        let Review { restriction, banned_at, term, standing_set_at } = undoing.before.clone();
-        (self.review() == undoing.after)
-            .then(|| Self { restriction, banned_at, term, standing_set_at, ..self }.at(now))
     }
 
     pub fn with_tokens_revoked(self, now: Time) -> Self {

@@ -137,6 +137,28 @@ fn an_address_that_was_freed_of_a_ban_is_free_again_after_an_undo() {
 }
 
 #[test]
+fn freeing_an_address_is_undone_whether_or_not_it_ended_the_ban() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    let eve = session.sign_up("'eve@example.com', phone => '+12025550123'");
+    session.run(&format!("select gate.ban_user('{eve}')"));
+    let state = "select gate.test_signup('eve@example.com') ->> 'decided_by',
+        gate.test_signup(phone => '+12025550123') ->> 'decided_by', (select count(*) from gate.bans)";
+    let first = change(session, "select gate.unban('eve+2@example.com')");
+    let last = change(session, "select gate.unban('+12025550123')");
+    assert_eq!(session.one(state), "default|default|0");
+    assert_eq!([undo(session, &last), session.one(state)], ["1|0", "default|ban|1"]);
+    assert_eq!([undo(session, &first), session.one(state)], ["1|0", "ban|ban|1"]);
+    let undoing = session.one("select max(change) from gate.audit_log");
+    assert_eq!([undo(session, &undoing), session.one(state)], ["1|0", "default|ban|1"]);
+
+    // Its owner has come since.
+    session.run(&format!("select gate.change_email('{eve}', 'other@example.com')"));
+    session.sign_up("'eve@example.com', email_verified => true");
+    assert_eq!([undo(session, &first), session.one(state)], ["0|1", "default|ban|1"]);
+}
+
+#[test]
 fn the_audit_log_is_searched_for_text_as_it_is_typed() {
     let cluster = Cluster::new();
     let admin = &mut cluster.connect_as("gate_admin");

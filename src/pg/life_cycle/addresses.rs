@@ -29,7 +29,7 @@ pub fn take(user: &User, displaced: Option<User>) {
     if let Some(before) = displaced {
         let after = before.without_email();
         users::update(&before, &after);
-        audit::change("lose email", &before, &after, Vec::new());
+        audit::change("lose email", &before, &after, Default::default());
     }
     let email = user.contacts.email.as_deref().filter(|_| user.contacts.owns_email);
     if email.is_some_and(|email| users::holder_of(email, Some(user.id)).is_some()) {

@@ -1,5 +1,7 @@
 //! The one way in which a stored user changes.
 
+use std::mem::take;
+
 use uuid::Uuid;
 
 use super::{addresses, asking, banning};
@@ -19,12 +21,13 @@ pub struct Changed {
     /// `None` if the change was refused.
     pub after: Option<User>,
     pub ruling: Ruling,
+    pub is_audited: bool,
 }
 
 /// `None` if the user does not exist.
 pub fn change(id: Uuid, plan: impl FnOnce(&User) -> Result<Change>) -> Option<Changed> {
     let before = users::lock(id)?;
-    let change = plan(&before).or_raise();
+    let mut change = plan(&before).or_raise();
     let takes_email = change.wanted.contacts.email != before.contacts.email || before.is_anonymous;
     let displaced =
         takes_email.then(|| addresses::displaced_by(&change.wanted.contacts, id)).flatten();
@@ -38,8 +41,10 @@ pub fn change(id: Uuid, plan: impl FnOnce(&User) -> Result<Change>) -> Option<Ch
         None => (Verdict::of(Ruling::plain(Outcome::Allow)), None),
     };
     let (ruling, action, is_request) = (verdict.ruling.clone(), change.action, change.is_request());
+    let (covers, frees, mut is_audited) =
+        (take(&mut change.covers), take(&mut change.frees), false);
     let after = change.outcome(&before, verdict, backend::now()).map(|user| {
-        let (user, covered) = if (ruling.is_ban || has_banned_identity) && !is_request {
+        let (user, caught) = if (ruling.is_ban || has_banned_identity) && !is_request {
             banning::caught(user)
         } else {
             (user, Vec::new())
@@ -47,11 +52,11 @@ pub fn change(id: Uuid, plan: impl FnOnce(&User) -> Result<Change>) -> Option<Ch
         if takes_email {
             addresses::take(&user, displaced);
         }
-        store(&before, &user, covered, action);
+        is_audited = store(&before, &user, [covers, caught].concat(), frees, action);
         user
     });
     judgement.inspect(|judgement| judgement.tidy_up());
-    Some(Changed { before, after, ruling })
+    Some(Changed { before, after, ruling, is_audited })
 }
 
 fn judge(
@@ -94,27 +99,38 @@ pub fn foresee(user: &User, change: Change) -> Ruling {
     judgement.ruling
 }
 
-fn store(before: &User, after: &User, covered: Vec<Contact>, action: Option<&str>) {
-    users::update(before, after);
+/// Returns whether that made a row of the audit log.
+fn store(
+    before: &User,
+    after: &User,
+    covers: Vec<Contact>,
+    frees: Vec<Contact>,
+    action: Option<&str>,
+) -> bool {
     // Nothing else lifts a restriction unasked.
     let is_invited = before.restriction.is_some() && after.restriction.is_none();
-    if let Some(action) =
-        action.or(is_invited.then_some("redeem invite")).filter(|_| before.differs_from(after))
-    {
-        audit::change(action, before, after, banning::freed(before));
+    let action = action.or(is_invited.then_some("redeem invite"));
+    let noted = action.map(|action| (action, banning::freed(before)));
+    users::update(before, after);
+    banning::follow(before, after, covers);
+    if !frees.is_empty() {
+        bans::lift(after.id, frees);
     }
-    banning::follow(before, after, covered);
+    noted
+        .map(|(action, freed)| (action, [freed, banning::freed(after)]))
+        .filter(|(_, [earlier, later])| before.differs_from(after) || earlier != later)
+        .map(|(action, freed)| audit::change(action, before, after, freed))
+        .is_some()
 }
 
 /// For a server that has made a new user of a guest, who thereby sheds no restriction or ban.
 pub fn succeed(guest: Uuid, id: Uuid) {
     let Some(guest) = users::find(guest) else { return };
-    let changed = change(id, |user| Ok(Change::unjudged(user.clone().succeeding(&guest))));
-    if let Some(Changed { before, after: Some(after), .. }) = changed
-        && after.ban_end() > before.ban_end()
-    {
-        bans::cover(&after, banning::to_cover(&after));
-    }
+    change(id, |user| {
+        let wanted = user.clone().succeeding(&guest);
+        let covers = banning::to_cover(&wanted).filter(|_| wanted.ban_end() > user.ban_end());
+        Ok(Change { covers: covers.collect(), ..Change::unjudged(wanted) })
+    });
 }
 
 /// Records providers' ids. One that a ban covers is refused, or else bans them.

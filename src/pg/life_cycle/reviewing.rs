@@ -2,7 +2,8 @@
 
 use uuid::Uuid;
 
-use super::{banning, changing};
+use super::banning;
+use super::changing::{self, Changed};
 use crate::pg::report::raise;
 use crate::pg::store::invite_uses::{self, Owner, Taker};
 use crate::pg::store::{audit, bans, invitations, tombstones, users};
@@ -11,20 +12,18 @@ use crate::time::Time;
 use crate::user::invitation::Pass;
 use crate::user::{Change, Contacts, Undoing, User};
 
-/// Returns the user before and after, if there is one.
+/// `None` if there is no such user.
 fn try_audited(
     action: &'static str,
     id: Uuid,
-    step: impl FnOnce(User, Time) -> User,
-) -> Option<[User; 2]> {
-    let plan = |user: &User| {
-        Ok(Change { action: Some(action), ..Change::unjudged(step(user.clone(), backend::now())) })
-    };
-    changing::change(id, plan).and_then(|changed| Some([changed.before, changed.after?]))
+    plan: impl FnOnce(&User, Time) -> Change,
+) -> Option<Changed> {
+    changing::change(id, |user| Ok(Change { action: Some(action), ..plan(user, backend::now()) }))
 }
 
-pub fn audited(action: &'static str, id: Uuid, step: impl FnOnce(User, Time) -> User) -> [User; 2] {
-    try_audited(action, id, step).unwrap_or_else(|| raise(users::unknown(Some(id))))
+pub fn audited(action: &'static str, id: Uuid, step: impl FnOnce(User, Time) -> User) -> Changed {
+    try_audited(action, id, |user, now| Change::unjudged(step(user.clone(), now)))
+        .unwrap_or_else(|| raise(users::unknown(Some(id))))
 }
 
 #[derive(Clone, Copy)]
@@ -51,37 +50,32 @@ pub fn review(id: Uuid, decision: Decision<'_>) -> Option<bool> {
         Decision::Restrict(_) => "restrict",
         Decision::Ban(..) => "ban",
     };
-    let [before, after] = try_audited(action, id, |user, now| {
-        let after = decided(user.clone(), now);
-        if after == user { after } else { User { standing_set_at: Some(now), ..after } }
-    })?;
-    if matches!(decision, Decision::Ban(..)) {
-        bans::cover(&after, banning::to_cover(&after));
-    }
-    Some(before.differs_from(&after))
+    let plan = |user: &User, now| {
+        let mut wanted = decided(user.clone(), now);
+        if wanted != *user {
+            wanted.standing_set_at = Some(now);
+        }
+        let is_ban = matches!(decision, Decision::Ban(..));
+        let covers = is_ban.then(|| banning::to_cover(user).collect()).unwrap_or_default();
+        Change { covers, ..Change::unjudged(wanted) }
+    };
+    try_audited(action, id, plan).map(|changed| changed.is_audited)
 }
 
 /// False if they are gone, or anyone has had a say on them since.
 pub fn undo(id: Uuid, undoing: Undoing) -> bool {
-    let users =
-        try_audited("undo", id, |user, now| user.clone().undone(&undoing, now).unwrap_or(user));
-    let Some([before, after]) = users.filter(|[before, after]| before != after) else {
-        return false;
+    let plan = |user: &User, now| {
+        let change = undoing.change(user, banning::to_cover(user), now);
+        change.unwrap_or_else(|| Change::unjudged(user.clone()))
     };
-    if before.banned_at.is_none() && after.banned_at.is_some() {
-        bans::cover(&after, banning::to_cover(&after));
-    }
-    if !undoing.freed.is_empty() {
-        bans::lift(id, undoing.freed);
-    }
-    true
+    try_audited("undo", id, plan)
+        .is_some_and(|changed| changed.is_audited || changed.after != Some(changed.before))
 }
 
 /// Returns whether there was a ban.
 pub fn unban_user(id: Uuid) -> bool {
     if users::lock(id).is_some() {
-        let [before, _] = audited("unban", id, |user, _| user.unbanned());
-        return before.banned_at.is_some();
+        return audited("unban", id, |user, _| user.unbanned()).is_audited;
     }
     let was_banned = tombstones::unban(id);
     bans::lift_all_of(id);
@@ -93,9 +87,18 @@ pub fn unban(contacts: &Contacts) -> bool {
     let holders = bans::holders_of(contacts.each());
     for id in holders.iter().copied() {
         users::lock(id);
-        bans::lift(id, contacts.each());
-        if bans::cover_an_email_or_phone_of(id) || !unban_user(id) {
-            audit::unban(id, bans::cover_an_email_or_phone_of(id));
+        let stays_banned = bans::cover_more_of(id, contacts.each());
+        let freeing = |user: &User, _| Change {
+            frees: contacts.each().collect(),
+            ..Change::unjudged(user.clone())
+        };
+        let is_audited = match stays_banned {
+            true => try_audited("unban", id, freeing).is_some_and(|changed| changed.is_audited),
+            false => unban_user(id),
+        };
+        if !is_audited {
+            bans::lift(id, contacts.each());
+            audit::unban(id, stays_banned);
         }
     }
     !holders.is_empty()
@@ -112,7 +115,7 @@ pub fn clear_ended_bans() {
 
 /// Returns whether the code lifted their restriction.
 pub fn redeem(id: Uuid, code: &str) -> bool {
-    let [before, after] = audited("redeem invite", id, |user, _| {
+    let changed = audited("redeem invite", id, |user, _| {
         let Some(invitation) = invitations::by_code(code).filter(|_| user.waits_by_default())
         else {
             return user;
@@ -123,5 +126,5 @@ pub fn redeem(id: Uuid, code: &str) -> bool {
         invite_uses::take(pass, Owner::User(id));
         if pass == Pass::None { user } else { user.approved() }
     });
-    before != after
+    changed.is_audited
 }

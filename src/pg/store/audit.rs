@@ -52,12 +52,12 @@ fn add(action: &str, user_id: Uuid, [before, after]: [Document; 2], to_undo: Opt
     );
 }
 
-pub fn change(action: &str, before: &User, after: &User, freed: Vec<Contact>) {
+pub fn change(action: &str, before: &User, after: &User, freed: [Vec<Contact>; 2]) {
     let to_undo = serde_json::to_string(&Undoing::of(before, after, freed)).ok();
     add(action, before.id, [before, after].map(state), to_undo);
 }
 
-/// For one that changes no user's row.
+/// For one that frees none of a present user's own contacts.
 pub fn unban(user_id: Uuid, is_still_banned: bool) {
     let banned = |is_banned: bool| Document::new([("banned", is_banned.into())]).or_raise();
     add("unban", user_id, [true, is_still_banned].map(banned), None);

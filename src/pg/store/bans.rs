@@ -66,8 +66,13 @@ pub fn cover(user: &User, contacts: impl IntoIterator<Item = Contact>) {
     );
 }
 
-pub fn cover_an_email_or_phone_of(user_id: Uuid) -> bool {
-    let is_one = |row: Row<'_>| (row.optional(c"is_identity") != Some(true)).then_some(());
+/// Whether their ban covers an email or a phone other than those.
+pub fn cover_more_of(user_id: Uuid, contacts: impl IntoIterator<Item = Contact>) -> bool {
+    let hashes = hashes(contacts);
+    let is_one = |row: Row<'_>| {
+        let is_given = hashes.iter().any(|hash| hash == row.get::<&[u8]>(c"hash"));
+        (!is_given && row.optional(c"is_identity") != Some(true)).then_some(())
+    };
     BANS.index(c"banned_contacts_by_user").find([is(c"user_id", user_id)], is_one).is_some()
 }
 
