@@ -4,6 +4,7 @@ use serde::Deserialize;
 
 use crate::database::{Database, Role};
 use crate::failure::{Failure, Result};
+use crate::output;
 
 #[derive(Deserialize)]
 struct Finding {
@@ -21,14 +22,12 @@ pub async fn run() -> Result<()> {
         serde_json::from_value(answer.value).map_err(|error| Failure::of(&error))?;
     for Finding { is_grave, rule_name, problem, hint } in &findings {
         let rule = rule_name.as_ref().map(|name| format!("rule {name:?}: ")).unwrap_or_default();
-        println!("{}: {rule}{problem}", if *is_grave { "problem" } else { "note" });
-        hint.iter().for_each(|hint| println!("  {hint}"));
+        let gravity = if *is_grave { "problem" } else { "note" };
+        output::print(format_args!("{gravity}: {rule}{problem}"))?;
+        hint.iter().try_for_each(|hint| output::print(format_args!("  {hint}")))?;
     }
     match findings.iter().filter(|finding| finding.is_grave).count() {
-        0 => {
-            println!("Nothing was found that lets people in or keeps them out by mistake.");
-            Ok(())
-        }
+        0 => output::print("Nothing was found that lets people in or keeps them out by mistake."),
         grave => Err(Failure::new(
             format!("problems that can let people in or keep them out: {grave}"),
             "Mend them, and run this again.",

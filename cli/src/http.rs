@@ -13,6 +13,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::Semaphore;
 
 use crate::failure::{Failure, Result};
+use crate::output;
 
 /// Within the usual limit of 1,024 open files.
 const MAX_CONNECTIONS: usize = 900;
@@ -45,7 +46,7 @@ pub async fn serve(listener: TcpListener, router: Router, ready: &str) -> Result
         .timer(TokioTimer::new())
         .header_read_timeout(READING_HEADERS)
         .max_buf_size(MAX_HEADER_BYTES);
-    println!("{ready}");
+    output::print(ready).ok();
     loop {
         let accepted = tokio::select! {
             accepted = listener.accept() => accepted,

@@ -11,6 +11,7 @@ use serde::Deserialize;
 
 use crate::database::{Answer, Client, Database, Role};
 use crate::failure::{Failure, Notice, Result};
+use crate::output;
 
 pub const MAX_FILE_BYTES: usize = 256 << 20;
 
@@ -162,8 +163,7 @@ async fn report(bytes: usize, import: impl Future<Output = Result<Imported>>) ->
     let imported = imported
         .map_err(|failure| Failure { hint: failure.hint.clone().map(in_flags), ..failure })?;
     for notice in &imported.notices {
-        eprintln!("{}: {}", notice.severity, notice.report);
+        output::log(format_args!("{}: {}", notice.severity, notice.report));
     }
-    println!("{}", imported.summary);
-    Ok(())
+    output::print(imported.summary)
 }

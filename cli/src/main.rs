@@ -1,5 +1,6 @@
 //! The program `signup-gate`: a thin client of the extension's public SQL.
 
+#![deny(clippy::print_stdout, clippy::print_stderr)]
 #![cfg_attr(test, allow(clippy::unwrap_used))]
 
 mod console;
@@ -11,6 +12,7 @@ mod history;
 mod http;
 mod import;
 mod init;
+mod output;
 mod secret;
 mod serve;
 mod waves;
@@ -171,7 +173,7 @@ async fn run(command: Command) -> Result<()> {
 async fn main() {
     let result = run(Arguments::parse().command).await;
     if let Err(failure) = &result {
-        eprintln!("error: {failure}");
+        output::log(format_args!("error: {failure}"));
     }
     // Returning would wait for any thread that libpq still blocks.
     std::process::exit(result.is_err().into())

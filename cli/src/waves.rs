@@ -4,6 +4,7 @@ use postgres_types::Type;
 
 use crate::database::{Database, Role};
 use crate::failure::Result;
+use crate::output;
 
 /// The database lays it out, as it knows how to quote a condition.
 const REPORT: &str = r#"
@@ -18,7 +19,6 @@ pub async fn run(since: &str) -> Result<()> {
     let answer =
         Database::open(Role::Admin, 1).await?.transaction(REPORT, &[(&since, Type::TEXT)]).await?;
     let warnings = answer.notices.iter().filter(|notice| notice.severity == "warning");
-    warnings.for_each(|warning| eprintln!("warning: {}", warning.report.message));
-    println!("{}", answer.value.as_str().unwrap_or_default());
-    Ok(())
+    warnings.for_each(|warning| output::log(format_args!("warning: {}", warning.report.message)));
+    output::print(answer.value.as_str().unwrap_or_default())
 }

@@ -5,6 +5,12 @@ use std::process::{Command, Stdio};
 
 use crate::harness::Cluster;
 
+fn command(cluster: &Cluster, arguments: &[&str]) -> Command {
+    let mut program = Command::new(std::env::var("SIGNUP_GATE_PROGRAM").unwrap());
+    program.env_clear().env("HOME", cluster.path("")).envs(cluster.environment()).args(arguments);
+    program
+}
+
 /// Whether it succeeded, and all that it printed.
 pub fn run(
     cluster: &Cluster,
@@ -12,14 +18,9 @@ pub fn run(
     arguments: &[&str],
     input: &[u8],
 ) -> (bool, String) {
-    let mut program = Command::new(std::env::var("SIGNUP_GATE_PROGRAM").unwrap());
-    program
-        .env_clear()
-        .env("HOME", cluster.path(""))
-        .envs(cluster.environment())
-        .envs(variables.iter().copied());
-    let pipes =
-        program.args(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut program = command(cluster, arguments);
+    program.envs(variables.iter().copied());
+    let pipes = program.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
     let mut child = pipes.spawn().unwrap();
     // It may fail before it reads.
     child.stdin.take().unwrap().write_all(input).ok();
@@ -70,6 +71,23 @@ fn an_import_reports_one_line_and_puts_nothing_into_the_servers_log() {
     let (is_done, printed) =
         import(&["import-countries", &first, "-"], "2001:db8::\t2001:db8::ff\tDE");
     assert!(is_done && printed.ends_with("added 2, removed 0, skipped 0\n"), "{printed}");
+}
+
+#[test]
+fn output_that_nobody_reads_is_no_failure_but_output_that_is_lost_is() {
+    let cluster = Cluster::new();
+    let closed = || Stdio::from(std::io::pipe().unwrap().1);
+    let full = || Stdio::from(std::fs::File::create("/dev/full").unwrap());
+    let import = |output, log| {
+        let file = cluster.write("list.txt", "name,domain\nA,a.example");
+        let mut program = command(&cluster, &["import", "disposable", &file]);
+        let result = program.stdout(output).stderr(log).output().unwrap();
+        (result.status.code(), String::from_utf8(result.stderr).unwrap())
+    };
+    assert_eq!(import(closed(), closed()).0, Some(0));
+    assert_eq!(import(Stdio::null(), full()).0, Some(0));
+    let (status, log) = import(full(), Stdio::piped());
+    assert!(status == Some(1) && log.contains("could not write to standard output"), "{log}");
 }
 
 #[test]

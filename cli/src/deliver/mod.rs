@@ -19,6 +19,7 @@ use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use crate::database::{Database, Role};
 use crate::failure::{Failure, Result};
+use crate::output;
 use message::{Event, Format, Message};
 use receiver::Receiver;
 
@@ -102,14 +103,14 @@ impl Worker {
                 >= f64::from(self.options.give_up_after);
             match result {
                 Err(cause) if is_old && tries.count >= LEAST_TRIES => {
-                    eprintln!("gave up on {}: {cause}", message.id)
+                    output::log(format_args!("gave up on {}: {cause}", message.id))
                 }
                 Err(cause) => {
-                    eprintln!(
+                    output::log(format_args!(
                         "{} failed, and is tried again in {} s: {cause}",
                         message.id,
                         wait.as_secs()
-                    );
+                    ));
                     continue;
                 }
                 Ok(()) => {}
@@ -119,7 +120,7 @@ impl Worker {
             if let Err(failure) =
                 self.database.row("select gate.finish_events($1, $2)", parameters).await
             {
-                eprintln!("{} may come twice: {}", message.id, failure.message);
+                output::log(format_args!("{} may come twice: {}", message.id, failure.message));
             }
             return None;
         }
@@ -153,11 +154,13 @@ pub async fn run(options: Options) -> Result<()> {
                 return Err(failure);
             }
             taken => taken
-                .inspect_err(|failure| eprintln!("could not take events: {}", failure.message))
+                .inspect_err(|failure| {
+                    output::log(format_args!("could not take events: {}", failure.message))
+                })
                 .unwrap_or_default(),
         };
         if !std::mem::replace(&mut is_started, true) {
-            println!("delivering {}", worker.options.name);
+            output::print(format_args!("delivering {}", worker.options.name)).ok();
         }
         let is_busy = worker.options.format == Format::Json
             && messages.iter().any(|message| !failing.contains_key(&message.id));

@@ -11,7 +11,7 @@ use serde_json::Value;
 
 use crate::database::{Client, Database, Role};
 use crate::failure::{Failure, Result};
-use crate::import;
+use crate::{import, output};
 
 const BATCH_ROWS: usize = 10_000;
 const BATCH_BYTES: usize = 16 << 20;
@@ -105,12 +105,11 @@ pub async fn run(path: &Path, skips_invalid: bool) -> Result<()> {
     bar.finish_and_clear();
     result?;
     if !import.faults.is_empty() {
-        eprintln!(
+        output::log(format_args!(
             "warning: {} bad rows were left out\n{}",
             import.faults.len(),
             import.list_faults()
-        );
+        ));
     }
-    println!("added {}, skipped {}", import.added, import.rows - import.added);
-    Ok(())
+    output::print(format_args!("added {}, skipped {}", import.added, import.rows - import.added))
 }

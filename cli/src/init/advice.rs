@@ -42,8 +42,9 @@ pub fn environment(server: &Connecting, database: &str, login: &str, made: &Secr
         .into_iter()
         .chain(carried.map(|(keyword, name, _)| (name, setting(keyword))))
         .chain(secrets.into_iter().filter_map(|(name, secret)| Some((name, secret.as_deref()?))))
-        .map(|(name, value)| format!("{name}={value}\n"))
-        .collect()
+        .map(|(name, value)| format!("{name}={value}"))
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 pub fn literal(text: &str) -> String {

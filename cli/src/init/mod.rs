@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use crate::database::{Client, Database, Options as Connecting, Role, settings};
 use crate::failure::{Failure, Result};
-use crate::secret;
+use crate::{output, secret};
 
 const LOGIN_SUFFIX: &str = "_server";
 const LONGEST_NAME: usize = 63 - LOGIN_SUFFIX.len();
@@ -160,16 +160,16 @@ pub async fn run(options: Options) -> Result<()> {
     database.attempt(work, |_| true).await?;
 
     let server = way_in(&database, whole).await?;
-    print!("{}", advice::environment(&server, name, &login, &made));
-    eprint!("{}", advice::next_steps(&options, &login, &made));
+    output::print(advice::environment(&server, name, &login, &made))?;
+    output::log(advice::next_steps(&options, &login, &made).trim_end());
     let is_issuer = "exists (select from gate.settings where name = 'issuer' and value = $1)";
     if let Some(url) = &options.url
         && !database.with(async |client| is(client, is_issuer, url).await).await?
     {
-        eprintln!(
+        output::log(format_args!(
             "\nwarning: tokens keep their issuer, as their verifiers expect it\nhint: To change it, run: select gate.configure('issuer', {});",
             advice::literal(url)
-        );
+        ));
     }
     if made.password.is_some() {
         given.extend(
@@ -178,10 +178,10 @@ pub async fn run(options: Options) -> Result<()> {
         );
         given.extend([("user".into(), Some(login)), ("password".into(), made.password)]);
         if let Err(failure) = connect(&given)?.ready_for(Role::Auth).await {
-            eprintln!(
+            output::log(format_args!(
                 "\nwarning: the new login {}\nhint: Let it in by a line in pg_hba.conf.",
                 failure.message
-            );
+            ));
         }
     }
     Ok(())

@@ -20,7 +20,7 @@ use tokio::time::{Instant, timeout_at};
 
 use crate::database::{Database, Parameters, Role, Row};
 use crate::failure::{Failure, Result};
-use crate::http;
+use crate::{http, output};
 use metrics::Metrics;
 
 /// Under the five seconds that Supabase Auth gives a hook.
@@ -127,9 +127,11 @@ impl Server {
             *last = Some(Instant::now());
             match &failure.code {
                 Some(code) if !HARMLESS_CLASSES.iter().any(|class| code.starts_with(class)) => {
-                    eprintln!("request failed: SQLSTATE {code}; the database's log has more")
+                    output::log(format_args!(
+                        "request failed: SQLSTATE {code}; the database's log has more"
+                    ))
                 }
-                _ => eprintln!("request failed: {}", failure.message),
+                _ => output::log(format_args!("request failed: {}", failure.message)),
             }
         }
     }

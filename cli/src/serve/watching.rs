@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::database::{Database, Role};
 use crate::failure::Result;
+use crate::output;
 
 const PAUSE: Duration = Duration::from_secs(60);
 const PATIENCE: Duration = Duration::from_secs(300);
@@ -12,7 +13,7 @@ async fn look() -> Result<()> {
     let database = Database::open(Role::Auth, 1).await?;
     let found: i32 = database.row("select gate.watch()", &[]).await?.try_get(0)?;
     if found > 0 {
-        eprintln!("new waves of sign-ups: {found}; see signup-gate waves");
+        output::log(format_args!("new waves of sign-ups: {found}; see signup-gate waves"));
     }
     Ok(())
 }
@@ -23,10 +24,11 @@ pub async fn keep_watch() {
         match tokio::time::timeout(PATIENCE, look()).await {
             Ok(Ok(())) => {}
             // The database's message could quote someone's data.
-            Ok(Err(failure)) => {
-                eprintln!("gate.watch() failed: {}", failure.code.unwrap_or(failure.message))
-            }
-            Err(_) => eprintln!("gate.watch() did not answer in time"),
+            Ok(Err(failure)) => output::log(format_args!(
+                "gate.watch() failed: {}",
+                failure.code.unwrap_or(failure.message)
+            )),
+            Err(_) => output::log("gate.watch() did not answer in time"),
         }
     }
 }
