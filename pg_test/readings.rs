@@ -137,7 +137,7 @@ mod tests {
         run(&format!("select gate.change_email({ada}, 'ada@other.co.uk')"));
         assert_eq!(variable("domainAge", "'cy@other.co.uk'"), "0s");
         run(&format!(
-            "select gate.change_email({ada}, 'ada@mail.firm.co.uk'); set local role gate_admin"
+            "select gate.change_email({ada}, 'lovelace@firm.co.uk'); set local role gate_admin"
         ));
         assert_eq!(one("count(*) from gate.matching_users('domainAge > duration(\"1h\")')"), "1");
         run("reset role");

@@ -1,6 +1,8 @@
 create or replace view gate.review_queue as
 select id, email, restricted_at, rule_name, internal_message, phone, is_anonymous, email_verified
-from only gate.users where restricted_at is not null and (banned_at is null or banned_until <= statement_timestamp())
+from only gate.users where restricted_at is not null and (banned_at is null or banned_until is not null)
+    -- As users_in_review has it, so that the rows of those who are banned for now are not read.
+    and coalesce(banned_until, '-infinity') <= statement_timestamp()
 order by restricted_at, id;
 comment on view gate.review_queue is 'Users restricted by a rule or by hand, and not banned, oldest first.';
 comment on column gate.review_queue.id is 'For gate.approve_user().';

@@ -120,16 +120,19 @@ pub fn holder_of(address: &str, own: Option<Uuid>) -> Option<Uuid> {
         .find([is(c"email", address)], |row| row.optional(c"id").filter(|id| Some(*id) != own))
 }
 
-/// When the oldest user with an email under that registrable domain was made. One that they only typed
-/// later is nobody's.
+/// When the oldest user with an email under that registrable domain was made. A domain that they only
+/// typed later is nobody's.
 pub fn first_at(domain: &str) -> Option<Time> {
     // The statement keeps its lock on the index, so that of any later write comes first.
     if backend::can_write() {
         USERS.lock_for_writing();
     }
-    let sql = "select created_at from only gate.users where gate_internal.registrable_domain(email) collate \"C\" = $1
-                   and (own_contacts is null or email_verified or own_contacts ? ('email ' || email))
-               order by created_at limit 1";
+    // Given an equality, the planner may walk all users by their age instead.
+    let sql = "select created_at from only gate.users, lateral (select gate_internal.registrable_domain(email) collate \"C\") as own (domain)
+               where domain between $1 and $1 and (own_contacts is null or email_verified or exists (
+                   select from jsonb_object_keys(own_contacts) as contact
+                   where contact ^@ 'email ' and gate_internal.registrable_domain(contact) = $1))
+               order by domain, created_at limit 1";
     spi::rows(sql, values![domain], |row| row.get(c"created_at")).pop()
 }
 

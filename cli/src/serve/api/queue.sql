@@ -8,5 +8,6 @@ from cast($4::jsonb ->> 'limit' as integer) as most, lateral (
         where (restricted_at, id) > (
             coalesce(split_part($4::jsonb ->> 'after', '_', 1), '-infinity')::timestamptz,
             coalesce(split_part($4::jsonb ->> 'after', '_', 2), repeat('0', 32))::uuid)
-        order by restricted_at, id limit most + 1) as chosen
+        -- In the view's own order. Another "order by" would have all of it read.
+        limit ($4::jsonb ->> 'limit')::integer + 1) as chosen
 ) as page)
