@@ -71,6 +71,18 @@ fn a_request_id_gives_its_user_that_attempts_outcome_invitation_and_row() {
 }
 
 #[test]
+fn a_second_user_of_one_request_is_restricted_as_the_first_was() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.rule("has(userMetadata.odd)", "restrict");
+    let request = hook(session, json!({"email": "ada@example.com", "user_metadata": {"odd": 1}}));
+    let users = [(); 2]
+        .map(|()| register(session, &format!("'ada@example.com', request_id => '{request}'")));
+    assert_eq!(session.run("select id from gate.review_queue"), users);
+    assert_eq!(session.run("select user_id from gate.decisions"), users[..1]);
+}
+
+#[test]
 fn a_deleted_users_address_leaves_their_holds() {
     let cluster = Cluster::new();
     let session = &mut cluster.connect();

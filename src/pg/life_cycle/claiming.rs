@@ -16,8 +16,8 @@ pub struct Traces<'a> {
     holds: Vec<Hold>,
     /// The log row that has one of their ids.
     own: Option<Logged>,
-    /// Whether their request's id is one that another user came of.
-    is_second: bool,
+    /// That of their request, if another user has come of it. They get its outcome, and nothing else.
+    shared: Option<Logged>,
 }
 
 /// The holds under their ids.
@@ -33,9 +33,11 @@ fn names(arrival: &Arrival) -> impl Iterator<Item = &str> {
 
 impl<'a> Traces<'a> {
     pub fn of(arrival: &'a Arrival) -> Self {
-        let requested = arrival.request_id.and_then(log::by_request);
-        let is_second = matches!(requested, Some(None));
-        let own = requested.unwrap_or_else(|| log::by_user(arrival.user.id));
+        let (own, shared) = match arrival.request_id.and_then(log::by_request) {
+            Some((row, true)) => (None, Some(row)),
+            Some((row, false)) => (Some(row), None),
+            None => (log::by_user(arrival.user.id), None),
+        };
         let mut holds = own_holds(arrival);
         if arrival.request_id.is_some() {
             // The request has a row of its own, so a hold under the user's id is another attempt's.
@@ -49,11 +51,11 @@ impl<'a> Traces<'a> {
                 arrival.user.contacts.are_none().then(holds::to_guess_from).into_iter().flatten(),
             );
         }
-        Self { arrival, holds, own, is_second }
+        Self { arrival, holds, own, shared }
     }
 
     pub fn claim(&self, now: Time) -> Claim<'_> {
-        self.arrival.claim(&self.holds, self.own.as_ref(), now)
+        self.arrival.claim(&self.holds, self.own.as_ref().or(self.shared.as_ref()), now)
     }
 
     /// The log row of the attempt that they are taken to come of.
@@ -78,7 +80,8 @@ impl<'a> Traces<'a> {
         let ids = request_id.iter().chain([&user.id]).map(|id| digest(&id.to_string()));
         let names = names(self.arrival).filter(|_| request_id.is_none() && self.own.is_none());
         claim.hold().is_none()
-            && (self.is_second || !is_fresh && holds::has_lapsed(ids.chain(names.map(digest))))
+            && (self.shared.is_some()
+                || !is_fresh && holds::has_lapsed(ids.chain(names.map(digest))))
     }
 }
 

@@ -120,16 +120,20 @@ fn read(row: Row<'_>) -> Logged {
     }
 }
 
-fn if_unclaimed(row: Row<'_>) -> Option<Logged> {
-    row.optional::<&str>(c"contact")?;
-    (!row.optional(c"user_id").is_some_and(users::exists)).then(|| read(row))
+fn is_claimed(row: Row<'_>) -> bool {
+    row.optional::<&str>(c"contact").is_none()
+        || row.optional(c"user_id").is_some_and(users::exists)
 }
 
-/// The latest attempt with that request id: `Some(None)` if a user has had it.
-pub fn by_request(id: Uuid) -> Option<Option<Logged>> {
+fn if_unclaimed(row: Row<'_>) -> Option<Logged> {
+    (!is_claimed(row)).then(|| read(row))
+}
+
+/// The latest attempt with that request id, and whether a user has had it.
+pub fn by_request(id: Uuid) -> Option<(Logged, bool)> {
     LOG.index(c"decision_log_by_request")
         .backwards()
-        .find([is(c"request_id", id)], |row| Some(if_unclaimed(row)))
+        .find([is(c"request_id", id)], |row| Some((read(row), is_claimed(row))))
 }
 
 /// The latest under that id, of someone who is not yet a user.
