@@ -12,6 +12,9 @@ pub struct Failure {
     pub message: String,
     pub detail: Option<String>,
     pub hint: Option<String>,
+    /// Whether a DBA's own trigger or constraint raised it.
+    #[serde(skip)]
+    pub is_foreign: bool,
 }
 
 /// What the database says on the way.
@@ -22,6 +25,15 @@ pub struct Notice {
 }
 
 pub type Result<T> = std::result::Result<T, Failure>;
+
+/// By an error's context and the name of its constraint, in any language of the server's.
+pub fn is_foreign(context: Option<&str>, constraint: Option<&str>) -> bool {
+    let is_foreign_function = |frame: &str| {
+        frame.contains("PL/") && !frame.contains(" gate.") && !frame.contains(" gate_internal.")
+    };
+    constraint.is_some_and(|name| name != "users_email_is_taken")
+        || context.is_some_and(|frames| frames.lines().any(is_foreign_function))
+}
 
 impl Failure {
     pub fn new(message: impl Into<String>, hint: impl Into<String>) -> Self {

@@ -175,16 +175,20 @@ await step("the shell examples of the docs work", async () => {
 });
 
 await step("no error shows a rule, or the words of a DBA's trigger", async () => {
-  await database.query(`create function refuse() returns trigger language plpgsql as $$ begin raise 'secret'; end $$;
+  await database.query(`create function refuse() returns trigger language plpgsql as $$ begin raise 'secret' using errcode = '22023'; end $$;
     create trigger refuse before insert on gate.users for each row execute function refuse()`);
   const replies = [await post("sign_up", { email: "gus@example.com" })];
-  await database.query(`drop function refuse cascade; select gate.create_list('secret', 'domain');
+  await database.query(`drop function refuse cascade;
+    create unique index secret on gate.users (phone)`);
+  await post("sign_up", { phone: "+12025550188" });
+  replies.push(await post("sign_up", { phone: "+12025550188" }));
+  await database.query(`drop index gate.secret; select gate.create_list('secret', 'domain');
     update gate.rules set condition = 'emailDomain in lists.secret' where name = 'secret rule';
     delete from gate_internal.lists where name = 'secret'`);
   replies.push(await post("sign_up", { email: "gus@example.com" }));
   assert.deepEqual(
     replies.map(([status]) => status),
-    [503, 503],
+    [503, 503, 503],
   );
   assert.doesNotMatch(JSON.stringify(replies), /secret/);
   assert.deepEqual([await status(`${url}/readyz`), await status(`${url}/healthz`)], [503, 200]);

@@ -10,7 +10,7 @@ use std::sync::Mutex;
 
 use pq_sys::{ConnStatusType, ExecStatusType, PGcancel, PGconn, PGresult, PQconninfoOption};
 
-use crate::failure::{Failure, Notice, Result};
+use crate::failure::{self, Failure, Notice, Result};
 
 const KEPT_NOTICES: usize = 100;
 const BINARY: c_int = 1;
@@ -75,9 +75,10 @@ unsafe fn field(result: *const PGresult, code: u8) -> Option<String> {
 /// The result is live.
 unsafe fn report(result: *const PGresult) -> Option<Failure> {
     // SAFETY: as the caller promises.
-    let [code, message, detail, hint] =
-        [b'C', b'M', b'D', b'H'].map(|code| unsafe { field(result, code) });
-    Some(Failure { code: Some(code?), message: message?, detail, hint })
+    let [code, message, detail, hint, context, constraint] =
+        b"CMDHWn".map(|code| unsafe { field(result, code) });
+    let is_foreign = failure::is_foreign(context.as_deref(), constraint.as_deref());
+    Some(Failure { code: Some(code?), message: message?, detail, hint, is_foreign })
 }
 
 unsafe extern "C" fn hear(notices: *mut c_void, result: *const PGresult) {

@@ -22,7 +22,7 @@ pub fn wrong_key() -> Failure {
 
 /// `None` for one that is not the caller's doing, whose words may be about rules, or a DBA's own.
 pub fn status(failure: &Failure) -> Option<u16> {
-    match failure.code.as_deref()? {
+    match failure.code.as_deref().filter(|_| !failure.is_foreign)? {
         "28000" | WRONG_KEY => Some(401),
         "P0002" => Some(404),
         "23505" | WRONG_STATE => Some(409),
