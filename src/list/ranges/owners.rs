@@ -108,16 +108,17 @@ impl Labels for Owners {
             false => numbers.into_iter().chain(0..layout.sheet.width()).find(is_named),
         };
         let asn = asn.ok_or_else(|| Problem::invalid("the file has no column of AS numbers"))?;
-        let texts = layout
-            .columns_of(|cell| cell == "-" || number(cell).is_none() && country(cell).is_err());
+        let is_text = |cell: &str| cell == "-" || number(cell).is_none();
+        let no_countries =
+            layout.columns_of(|cell| is_text(cell) && (cell == "-" || country(cell).is_err()));
         let is_name = |column: &usize| match heading(*column) {
-            "" => *column > asn,
+            "" => *column > asn && no_countries.contains(column),
             heading => {
                 has_any(heading, NAME_WORDS)
                     && !has_any(heading, &["country", "continent", "domain", "city"])
             }
         };
-        Ok((asn, texts.into_iter().find(is_name)))
+        Ok((asn, layout.columns_of(is_text).into_iter().find(is_name)))
     }
 
     fn of_cells(&mut self, cell: &str, name: &str) -> Result<Label> {

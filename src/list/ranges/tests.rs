@@ -164,6 +164,7 @@ fn a_prefix_length_or_netmask_may_have_its_own_column() {
         let expected = ["1.0.0.0-1.0.0.255 AU", "2001:db8::-2001:db8::ffff DE"];
         assert_eq!(shown(file).expect(file), expected, "{file}");
     }
+    assert_eq!(owners("ip,asn,name\n1.0.0.0,2856,BT").unwrap(), ["1.0.0.0 2856 BT"]);
     assert_eq!(owners("ip,asn\n1.0.0.0,24").unwrap(), ["1.0.0.0 24 "]);
     assert_eq!(shown("1.2.3.4,24,AU").unwrap(), ["1.2.3.4-1.2.3.4 AU"]);
     assert_eq!(shown("224.0.0.0,255.255.255.255,AU").unwrap(), ["224.0.0.0-255.255.255.255 AU"]);
