@@ -18,7 +18,7 @@ declare
 begin
     if found_id is null then
         raise no_data_found using
-            message = format('subscription "%s" does not exist', left(name, 80)), hint = 'An admin makes one with gate.subscribe().';
+            message = format('subscription "%s" does not exist', left(coalesce(name, 'null'), 80)), hint = 'An admin makes one with gate.subscribe().';
     end if;
     return found_id;
 end $$;

@@ -40,7 +40,7 @@ begin
     if uses is null or uses < 1 then
         raise invalid_parameter_value using message = 'uses must be 1 or more', hint = 'It is how many people the code admits.';
     elsif length(note) > 4000 then
-        raise program_limit_exceeded using message = 'a note has at most 4000 characters';
+        raise program_limit_exceeded using message = 'a note has at most 4000 characters', hint = 'Shorten it.';
     end if;
     select * into made from gate_internal.prepare_invite(create_invite.code, create_invite.email);
     insert into gate_internal.invites (code_hash, note, email, mailbox_hash, uses, expires_at, created_by)

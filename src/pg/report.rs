@@ -52,7 +52,10 @@ impl<T> OrRaise<T> for Result<T> {
 
 /// For an argument that has no meaning when null.
 pub fn required<T>(argument: Option<T>, name: &str) -> T {
-    argument.unwrap_or_else(|| raise(Problem::invalid(format!("{name} must not be null"))))
+    argument.unwrap_or_else(|| {
+        let hint = "A subquery that finds no row gives null, and so does a missing key.";
+        raise(Problem::invalid(format!("{name} must not be null")).hint(hint))
+    })
 }
 
 /// For what only a change to the extension's own tables can cause.

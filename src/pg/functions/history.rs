@@ -84,6 +84,8 @@ fn read_history(
                 (Some(problem.message), None, None, None, None, None, None, false)
             }
             Err(problem) => {
+                let advice = || "Mend that row, or leave it out with skip_invalid => true.".into();
+                let problem = Problem { hint: problem.hint.or_else(|| Some(advice())), ..problem };
                 raise(problem.within(&format!("$[{number}]")).detail("Nothing was imported."))
             }
         }
