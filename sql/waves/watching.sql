@@ -50,9 +50,9 @@ begin
     delete from only gate_internal.waves where last_at < now() - interval '7 days';
 
     for seen in
-        select whole - '{condition,summary,last_at,deserves_rule,members,personal_texts}'::text[] as figures, parts.*
+        select whole - '{condition,summary,last_at,deserves_rule,catches_people,members,personal_texts}'::text[] as figures, parts.*
         from gate_internal.find_waves('24 hours', for_watch => true) as whole, jsonb_to_record(whole) as parts (
-            condition text, summary text, last_at timestamptz, deserves_rule boolean, members bigint[], personal_texts text[])
+            condition text, summary text, last_at timestamptz, deserves_rule boolean, catches_people boolean, members bigint[], personal_texts text[])
     loop
         select * into wave from only gate_internal.waves as known
         where known.condition = seen.condition
@@ -72,6 +72,9 @@ begin
         returning * into wave;
         if seen.deserves_rule and gate_internal.setting('on_wave') = 'restrict' and gate_internal.setting('default_action') <> 'reject' then
             perform gate_internal.hold_wave(wave);
+        elsif seen.catches_people then
+            update only gate.rules set expires_at = clock_timestamp() where id in (
+                select id from only gate.rules where wave_id = wave.id and enabled and condition = wave.condition for update skip locked);
         end if;
     end loop;
     return news;

@@ -44,11 +44,13 @@ impl Describer<'_> {
         let usual = share / (1.0 - share) * (window.len() as f64 - all + 0.5);
         // The swings of a common feature are larger than a small wave.
         let by_number = (all - usual - usual.sqrt()).min(3.0 * self.core.len() as f64);
-        // Not an honest burst that came at the same time.
-        let is_honest = self.group.split.inside.fail_to_verify() && !inside.fail_to_verify();
-        if !is_honest {
+        if !self.group.split.inside.fail_to_verify() {
             return (by_number, share);
+        } else if inside.fail_to_verify() {
+            // Not a value that is new for people too.
+            return (by_number.min(all - 1.5 * inside.proven_people()), share);
         }
+        // Not an honest burst that came at the same time.
         let bystanders = (inside.people() - self.group.split.inside.people() - usual).max(0.0);
         (by_number.min(by_verifying), share + bystanders / signups)
     }

@@ -77,10 +77,15 @@ impl Counts {
         self.telling == 0.0
     }
 
-    /// How many of them are people, to judge by those who verified.
-    pub fn people(self) -> f64 {
+    /// How many of the older ones are people, to judge by those who verified.
+    pub fn proven_people(self) -> f64 {
         let share = if self.due > 0.0 { (self.verified / self.due).min(1.0) } else { 1.0 };
-        f64::from(self.all - self.telling * (1.0 - share))
+        f64::from(self.telling * share)
+    }
+
+    /// The same, with all who are too young to tell.
+    pub fn people(self) -> f64 {
+        self.proven_people() + f64::from(self.all - self.telling)
     }
 
     /// All of them, unless they clearly are a wave too.

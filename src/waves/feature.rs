@@ -1,27 +1,11 @@
 //! What can be said of one sign-up, in terms that a condition can test.
 
 use std::borrow::Cow;
-use std::net::IpAddr;
 
 use ipnetwork::IpNetwork;
 
-use super::shape::{self, Part, Shape};
-use crate::condition::{Reader, Scope, Spelling, Value, Variable};
-use crate::json::Object;
-use crate::signup::{INVITE_CODE, network, providers};
-
-/// A longer text is not quoted in a condition.
-const QUOTED_BYTES: usize = 80;
-const MOST_WORDS: usize = 6;
-const DEEPEST_KEY: usize = 3;
-const MOST_VALUES: usize = 32;
-const AGES: [i64; 2] = [3600, 86_400];
-const SIZES: [u16; 3] = [30, 60, 120];
-/// In tenths.
-const THRESHOLDS: [i32; 21] = [
-    1, 2, 3, 5, 7, 9, 10, 20, 50, 100, 200, 300, 500, 700, 900, 2000, 5000, 10_000, 20_000, 50_000,
-    100_000,
-];
+use super::shape::{Part, Shape};
+use crate::condition::Variable;
 
 /// A variable, or a value inside one that is a map.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -48,6 +32,12 @@ pub enum Test<'a> {
     Contains(Cow<'a, str>),
     Longer(u16),
     Shape(Part, Shape),
+    /// Of a list.
+    Member(Cow<'a, str>),
+    Empty,
+    /// The same text as under that key of the same map.
+    SameAs(Cow<'a, str>),
+    Null,
     Present,
     Absent,
 }
@@ -66,6 +56,8 @@ impl Feature {
             Test::Starts(text) => Test::Starts(own(text)),
             Test::Ends(text) => Test::Ends(own(text)),
             Test::Contains(text) => Test::Contains(own(text)),
+            Test::Member(text) => Test::Member(own(text)),
+            Test::SameAs(key) => Test::SameAs(own(key)),
             Test::Number(number) => Test::Number(number),
             Test::Flag(flag) => Test::Flag(flag),
             Test::AtLeast(tenths) => Test::AtLeast(tenths),
@@ -75,6 +67,8 @@ impl Feature {
             Test::Network(network) => Test::Network(network),
             Test::Longer(size) => Test::Longer(size),
             Test::Shape(part, shape) => Test::Shape(part, shape),
+            Test::Empty => Test::Empty,
+            Test::Null => Test::Null,
             Test::Present => Test::Present,
             Test::Absent => Test::Absent,
         };
@@ -113,6 +107,8 @@ impl Feature {
             // Even if nobody had it before, anybody may from now on.
             (Test::Text(_), Variable::AuthMethod) | (Test::Present, _) => 2.6,
             (Test::Text(_) | Test::Flag(_) | Test::Absent, _) => 0.0,
+            (Test::Member(_) | Test::Empty | Test::SameAs(_) | Test::Null, _) => 0.5,
+            (Test::Contains(word), _) if word.len() > 5 && !self.field.keys.is_empty() => 1.2,
             (Test::Network(network), _) if matches!(network.prefix(), 24 | 64) => 0.2,
             (Test::Network(_), _) => 0.8,
             // Adjacent numbers soon run out of a small block.
@@ -125,179 +121,24 @@ impl Feature {
         }
     }
 
+    /// Such as that of a browser or an app. People move on to new ones all the time.
+    pub fn is_version(&self) -> bool {
+        let (Test::Text(text) | Test::Contains(text)) = &self.test else { return false };
+        let has_one = |pair: &[u8; 2]| matches!(pair, [b'.' | b'/', b'0'..=b'9']);
+        !self.field.keys.is_empty() && text.as_bytes().array_windows().any(has_one)
+    }
+
     /// What it quotes that could be a person's own.
     pub fn personal_text(&self) -> Option<&str> {
         let is_personal = matches!(self.field.variable, Variable::Email | Variable::Ip)
             || !self.field.keys.is_empty();
         match &self.test {
-            Test::Text(text) | Test::Starts(text) | Test::Contains(text) if is_personal => {
+            Test::Text(text) | Test::Starts(text) | Test::Contains(text) | Test::Member(text)
+                if is_personal =>
+            {
                 Some(text)
             }
             _ => None,
-        }
-    }
-}
-
-/// Calls `found` with each feature of an attempt, some twice. Returns whether one of its names looks random.
-pub fn each(scope: &Scope<'_>, found: &mut impl FnMut(&Field<'_>, Test<'_>)) -> bool {
-    let mut reading = Reading { scope, found, looks_random: false, values: 0 };
-    for &variable in Variable::ALL {
-        let mut field = Field { variable, keys: Vec::new() };
-        match (variable.reader(), variable.spelling()) {
-            // A condition never names a mailbox. Time is no signature.
-            (Reader::Moment(_), _) | (_, Some(Spelling::Mailbox)) => {}
-            _ => {
-                if let Ok(value) = scope.value(variable) {
-                    reading.value(&mut field, value);
-                }
-            }
-        }
-    }
-    reading.looks_random
-}
-
-struct Reading<'s, 'a, F> {
-    scope: &'s Scope<'a>,
-    found: &'s mut F,
-    looks_random: bool,
-    values: usize,
-}
-
-/// Short, and with nothing in it that a terminal or a reader could mistake.
-fn is_quotable(text: &str) -> bool {
-    text.len() <= QUOTED_BYTES
-        && text.chars().all(|c| matches!(c, ' '..='~') || c.is_alphanumeric())
-}
-
-impl<F: FnMut(&Field<'_>, Test<'_>)> Reading<'_, '_, F> {
-    fn value<'v>(&mut self, field: &mut Field<'v>, value: Value<'v>) {
-        match value {
-            // In an export, such as email_verified tell what a user has not done since.
-            Value::Bool(false) if field.variable == Variable::UserMetadata => {}
-            Value::Bool(flag) => (self.found)(field, Test::Flag(flag)),
-            Value::Int(number) => {
-                (self.found)(field, Test::Number(number));
-                if field.variable != Variable::Asn {
-                    self.amount(field, number as f64);
-                }
-            }
-            Value::Double(number) => self.amount(field, number),
-            Value::Duration(nanoseconds) => {
-                for age in AGES.into_iter().filter(|age| nanoseconds / 1_000_000_000 < *age) {
-                    (self.found)(field, Test::Younger(age));
-                    if nanoseconds > 0 {
-                        (self.found)(field, Test::Fresh(age));
-                    }
-                }
-            }
-            Value::String(text) if field.keys.is_empty() => self.variable(field, &text),
-            Value::String(text) => self.free_text(field, &text),
-            Value::Map(map) if field.keys.len() < DEEPEST_KEY => self.map(field, map),
-            _ => {}
-        }
-    }
-
-    fn amount(&mut self, field: &Field<'_>, number: f64) {
-        let is_score = field.keys.is_empty();
-        for tenths in
-            THRESHOLDS.into_iter().filter(|tenths| !is_score || (100..1000).contains(tenths))
-        {
-            if number >= f64::from(tenths) / 10.0 {
-                (self.found)(field, Test::AtLeast(tenths));
-            } else if !is_score {
-                (self.found)(field, Test::Below(tenths));
-            }
-        }
-    }
-
-    fn map<'v>(&mut self, field: &mut Field<'v>, map: Object<'v>) {
-        for (key, value) in map.iter().filter(|(key, _)| is_quotable(key) && *key != INVITE_CODE) {
-            self.values += 1;
-            if self.values > MOST_VALUES {
-                return;
-            }
-            field.keys.push(key.into());
-            (self.found)(field, Test::Present);
-            self.value(field, value.into());
-            field.keys.pop();
-        }
-    }
-
-    fn variable(&mut self, field: &Field<'_>, text: &str) {
-        let spelling = field.variable.spelling();
-        if text.is_empty() || !matches!(spelling, Some(Spelling::Email | Spelling::Phone)) {
-            (self.found)(field, Test::Text(text.into()));
-        }
-        match spelling {
-            Some(Spelling::Email) if let Some((name, domain)) = text.rsplit_once('@') => {
-                // A relay makes up its names.
-                self.looks_random |= shape::looks_random(name) && !providers::is_relay(domain);
-                self.shapes(field, Part::Name, name);
-                self.pieces(field, name);
-                let ending = text.get(name.len().saturating_sub(4)..=name.len());
-                ending.into_iter().for_each(|end| (self.found)(field, Test::Contains(end.into())));
-            }
-            Some(Spelling::RegistrableDomain) if let Some(dot) = text.find('.') => {
-                let (label, suffix) = text.split_at(dot);
-                (self.found)(field, Test::Ends(suffix.into()));
-                self.shapes(field, Part::Label, label);
-                self.pieces(field, label);
-            }
-            Some(Spelling::Phone) => {
-                for prefix in (4..=text.len().saturating_sub(3)).filter_map(|end| text.get(..end)) {
-                    (self.found)(field, Test::Starts(prefix.into()));
-                }
-            }
-            Some(Spelling::Ip) if let Some(ip) = self.scope.attempt.ip => self.networks(field, ip),
-            _ => {}
-        }
-    }
-
-    fn networks(&mut self, field: &Field<'_>, ip: IpAddr) {
-        let prefixes: &[u8] = if ip.is_ipv4() { &[24, 20, 16] } else { &[64, 48, 32] };
-        for network in prefixes.iter().filter_map(|prefix| network::enclosing(ip, *prefix)) {
-            (self.found)(field, Test::Network(network));
-        }
-    }
-
-    fn free_text(&mut self, field: &Field<'_>, text: &str) {
-        let attempt = self.scope.attempt;
-        let is_own = |contact: &str| !contact.is_empty() && text.eq_ignore_ascii_case(contact);
-        if is_own(&attempt.email)
-            || is_own(attempt.phone.trim_start_matches('+'))
-            || is_own(&attempt.phone)
-        {
-            return;
-        } else if is_quotable(text) && !text.contains('@') {
-            (self.found)(field, Test::Text(text.into()));
-        }
-        let size = text.chars().count();
-        for least in SIZES.into_iter().filter(|least| size >= usize::from(*least)) {
-            (self.found)(field, Test::Longer(least));
-        }
-        if !text.is_empty() {
-            // Ids and tokens have digits, and are random for everyone.
-            let is_name = text.bytes().all(|byte| byte.is_ascii_alphabetic() || byte == b' ');
-            self.looks_random |= is_name && shape::looks_random(text);
-            self.shapes(field, Part::Whole, text);
-            self.pieces(field, text);
-        }
-    }
-
-    fn shapes(&mut self, field: &Field<'_>, part: Part, text: &str) {
-        Shape::each(text, |shape| (self.found)(field, Test::Shape(part, shape)));
-    }
-
-    /// Its beginnings, and its words.
-    fn pieces(&mut self, field: &Field<'_>, text: &str) {
-        let stem = text.find(|c: char| c.is_ascii_punctuation()).map(|end| end + 1);
-        let ends = [3, 5].into_iter().chain(stem).filter(|end| *end < text.len());
-        for start in ends.filter_map(|end| text.get(..end)).filter(|start| is_quotable(start)) {
-            (self.found)(field, Test::Starts(start.into()));
-        }
-        let words = text.split(|c: char| !c.is_alphabetic());
-        for word in words.filter(|word| (4..=24).contains(&word.len())).take(MOST_WORDS) {
-            (self.found)(field, Test::Contains(word.into()));
         }
     }
 }

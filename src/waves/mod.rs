@@ -7,6 +7,7 @@
 mod describing;
 mod evidence;
 mod feature;
+mod reading;
 mod report;
 pub mod sampling;
 mod search;
@@ -27,7 +28,8 @@ pub use subject::Subject;
 pub use timeline::Sighting;
 
 use evidence::within;
-use search::{Search, both};
+use feature::Feature;
+use search::{Group, Search, both};
 use survey::{Survey, Surveyor};
 use timeline::{Place, Timeline};
 
@@ -53,6 +55,7 @@ struct Suspect {
     words: String,
     personal_texts: Vec<String>,
     sign: Option<&'static str>,
+    catches_people: bool,
     /// The ids at the ends of its window; `None` where that is an end of the timeline.
     ends: [Option<i64>; 2],
 }
@@ -63,10 +66,16 @@ pub fn matches(condition: &Condition, scope: &Scope<'_>) -> bool {
 
 /// The strongest wave, and its members in its window.
 fn strongest(survey: &Survey, since: Time, fewest: f32) -> Option<(Suspect, Vec<Place>)> {
-    let (timeline, search) =
-        (&survey.timeline, Search::new(survey, survey.timeline.place_of(since), fewest));
-    let is_wave =
-        |group: &search::Group| weighing::weigh(timeline, &group.members, &group.window).is_some();
+    let (timeline, recent) = (&survey.timeline, survey.timeline.place_of(since));
+    let search = Search::new(survey, recent, fewest);
+    let is_wave = |Group { signature, members, window, .. }: &Group| {
+        let mut features = signature.iter().flatten().filter_map(|id| survey.feature(*id));
+        weighing::weigh(timeline, members, window).is_some_and(|weight| {
+            weight.fails_to_verify
+                || !features.any(Feature::is_version)
+                || signs::of(&search, signature, within(members, window)).is_some()
+        })
+    };
     search.groups().into_iter().filter(is_wave).find_map(|group| {
         describing::signatures(&search, &group).into_iter().find_map(|(signature, members)| {
             let features =
@@ -79,6 +88,11 @@ fn strongest(survey: &Survey, since: Time, fewest: f32) -> Option<(Suspect, Vec<
             let condition = Condition::check(&source, &Lists::new()).ok().filter(is_sound)?;
             let window = search.window_around(&members, &group.window);
             let (own, id) = (within(&members, &window), |place| Some(timeline.get(place)?.seen.id));
+            let sign = signs::of(&search, &signature, own);
+            let bears_it =
+                |place| sign.as_ref().is_some_and(|sign| sign.bearers.binary_search(place).is_ok());
+            let innocent: Vec<Place> =
+                members.iter().filter(|place| !bears_it(*place)).copied().collect();
             let suspect = Suspect {
                 source,
                 condition,
@@ -89,7 +103,10 @@ fn strongest(survey: &Survey, since: Time, fewest: f32) -> Option<(Suspect, Vec<
                     .filter_map(|own| own.personal_text())
                     .map(str::to_owned)
                     .collect(),
-                sign: signs::of(&search, own),
+                sign: sign.map(|sign| sign.words),
+                catches_people: [window.start, recent]
+                    .into_iter()
+                    .any(|from| weighing::are_people(timeline, &innocent, from)),
                 ends: [
                     id(window.start).filter(|_| window.start > 0),
                     id(window.end - 1).filter(|_| window.end < timeline.len()),

@@ -1,12 +1,9 @@
 //! A wave, as it is told of.
 
 use super::timeline::{Place, Timeline, Window};
-use super::weighing::{self, Weight};
+use super::weighing::{self, MOST_COLLATERAL, Weight};
 use super::{History, Suspect};
 use crate::time::Time;
-
-/// The most that a rule made without an admin may hold of ordinary sign-ups.
-const MOST_COLLATERAL: f64 = 0.005;
 
 #[derive(Clone, Debug)]
 pub struct Wave {
@@ -19,6 +16,8 @@ pub struct Wave {
     pub weight: Weight,
     /// Whether they look like no group of people, apart from not verifying.
     pub has_sign: bool,
+    /// Whether its condition matches too many of those who verify these days.
+    pub catches_people: bool,
     /// The ids of its sign-ups in the sample, oldest first.
     pub members: Vec<i64>,
     /// What the condition and the summary quote that could be a person's own.
@@ -38,7 +37,7 @@ impl Wave {
         let Weight { collateral, collateral_at_worst, is_measured, .. } = self.weight;
         // Those who never verified may be people whom the mail does not reach.
         let feared = if self.has_sign { collateral } else { collateral_at_worst };
-        self.is_attack() && is_measured && feared <= MOST_COLLATERAL
+        self.is_attack() && is_measured && !self.catches_people && feared <= MOST_COLLATERAL
     }
 }
 
@@ -81,8 +80,10 @@ fn summary(suspect: &Suspect, signups: u64, expected: f64, weight: &Weight) -> S
     });
     let verifying = verifying
         .or(weight.fails_to_verify.then(|| "fewer have verified than is usual by now".into()));
-    let evidence: Vec<String> =
-        verifying.into_iter().chain(suspect.sign.map(str::to_owned)).collect();
+    let is_attack = weight.fails_to_verify || suspect.sign.is_some();
+    let warning = (is_attack && suspect.catches_people).then_some("some seem to be people");
+    let remarks = suspect.sign.into_iter().chain(warning).map(str::to_owned);
+    let evidence: Vec<String> = verifying.into_iter().chain(remarks).collect();
     let evidence =
         if evidence.is_empty() { String::new() } else { format!("; {}", evidence.join(", and ")) };
     let noun = if signups == 1 { "sign-up" } else { "sign-ups" };
@@ -111,7 +112,11 @@ pub(super) fn waves(
         let sampled = seen.iter().filter(|own| own.at >= since).count() as f32;
         // The sample knows nothing of rate rules, which may stop most of them.
         let is_news = signups > 0 && signups as f32 >= fewest.min(sampled).max(sampled / 2.0);
-        let expected = ordinary * weight.collateral / (1.0 - weight.collateral).max(0.01);
+        // By the others of the span, unless it matches most people.
+        let expected = match weight.collateral {
+            share if share < 0.5 => ordinary * share / (1.0 - share),
+            _ => weight.usual_pace * timeline.seconds_since(since),
+        };
         is_news.then_some(Wave {
             condition: suspect.source.clone(),
             summary: summary(suspect, signups, expected, &weight),
@@ -121,6 +126,7 @@ pub(super) fn waves(
             expected,
             weight,
             has_sign: suspect.sign.is_some(),
+            catches_people: suspect.catches_people,
             members: seen.iter().map(|own| own.id).collect(),
             personal_texts: suspect.personal_texts.clone(),
         })

@@ -39,6 +39,7 @@ pub enum Mark {
     Link,
     NotAscii,
     Cyrillic,
+    Emoji,
 }
 
 /// Each run: a class or else a character, and its length; 0 for any.
@@ -55,7 +56,7 @@ pub enum Shape {
 }
 
 impl Mark {
-    const STEPS: [(Self, &[u8]); 11] = [
+    const STEPS: [(Self, &[u8]); 12] = [
         (Self::DigitsInARow, &[1, 3, 4, 5, 6, 8]),
         (Self::ConsonantsInARow, &[4, 5, 6]),
         (Self::Dots, &[2, 3, 4]),
@@ -67,6 +68,7 @@ impl Mark {
         (Self::Link, &[1]),
         (Self::NotAscii, &[1]),
         (Self::Cyrillic, &[1]),
+        (Self::Emoji, &[1]),
     ];
 
     fn count(self, text: &[u8]) -> usize {
@@ -90,6 +92,8 @@ impl Mark {
             Self::NotAscii => usize::from(!text.is_ascii()),
             // The first bytes of U+0400 to U+047F.
             Self::Cyrillic => each(0xD0) + each(0xD1),
+            // Those of U+1F000 to U+1FFFF.
+            Self::Emoji => pairs(|byte| *byte == 0xF0, |byte| *byte == 0x9F),
         }
     }
 
@@ -106,6 +110,7 @@ impl Mark {
             Self::Link => ("://", "links"),
             Self::NotAscii => ("[^[:ascii:]]", "characters outside ASCII"),
             Self::Cyrillic => ("[Ѐ-ѿ]", "Cyrillic letters"),
+            Self::Emoji => (r"[\x{1F000}-\x{1FFFF}]", "emoji"),
         }
     }
 }

@@ -7,7 +7,8 @@ use foldhash::HashMap;
 use foldhash::quality::FixedState;
 
 use super::evidence::{Counts, within};
-use super::feature::{self, Feature, Test};
+use super::feature::{Feature, Test};
+use super::reading;
 use super::timeline::{Kind, Place, Sighting, Signup, Timeline};
 use crate::condition::{Scope, Variable};
 use crate::signup::{email, mailbox};
@@ -17,7 +18,6 @@ use crate::time::Time;
 const MOST_ENTRIES: usize = 9_000_000;
 const MOST_DISTINCT: usize = 900_000;
 const MOST_SHARED: usize = 200_000;
-const MOST_OF_ONE_SIGNUP: usize = 250;
 
 /// A feature that at least two sign-ups share.
 pub type Id = u32;
@@ -71,14 +71,13 @@ pub struct Surveyor {
 
 impl Surveyor {
     pub fn add(&mut self, scope: &Scope<'_>, seen: Sighting) {
-        let (start, row) = (self.of_signups.items.len(), self.signups.len() as u32);
-        if start >= MOST_ENTRIES {
+        let row = self.signups.len() as u32;
+        if self.of_signups.items.len() >= MOST_ENTRIES {
             return;
         }
-        let looks_random = feature::each(scope, &mut |field, test| {
+        let random_name = reading::features(scope, &mut |field, test| {
             let key = FixedState::default().hash_one((field, &test));
-            if self.of_signups.items.len() - start >= MOST_OF_ONE_SIGNUP {
-            } else if let Some(&number) = self.numbers.get(&key) {
+            if let Some(&number) = self.numbers.get(&key) {
                 let Some((last, id)) =
                     self.seen.get_mut(number as usize).filter(|seen| seen.0 != row)
                 else {
@@ -108,7 +107,7 @@ impl Surveyor {
             has_phone: !attempt.phone.is_empty(),
             is_at_google: mailbox::main_domain(domain) == "gmail.com",
         };
-        self.signups.push(Signup { seen, kind, looks_random });
+        self.signups.push(Signup { seen, kind, random_name });
     }
 
     pub fn finish(self, now: Time) -> Survey {

@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 use serde_json::json;
 
-use super::feature::{self, Feature, Test};
+use super::feature::Test;
 use super::trials::people::{self, DAY, HOUR, Person};
 use super::trials::site::Site;
 use super::trials::{self, kinds};
@@ -14,7 +14,7 @@ use crate::testing::{seeded, with_scope};
 fn features_of(attempt: &serde_json::Value) -> Vec<Feature> {
     let mut found = Vec::new();
     with_scope(attempt, |scope| {
-        feature::each(scope, &mut |field, test| found.push(Feature::copy_of(field, test)))
+        reading::features(scope, &mut |field, test| found.push(Feature::copy_of(field, test)))
     });
     found
 }
@@ -47,7 +47,9 @@ fn hostile_attempts() -> impl Strategy<Value = serde_json::Value> {
             (-2..60).prop_map(|number| json!(number)),
             Just(json!(0.25)),
             Just(json!(true)),
-            Just(json!(null))
+            Just(json!(null)),
+            Just(json!("a Ab/12.0 💰")),
+            prop::collection::vec(text(), 0..3).prop_map(|list| json!(list))
         ]
     };
     let key = || prop_oneof!["[ab]", "in", "[a \"\\\\.]{1,3}"];
@@ -71,7 +73,7 @@ proptest! {
             let verdict = with_scope(&other, |scope| condition.evaluate(scope));
             prop_assert!(verdict.is_ok(), "{source}");
             // A piece of text can be found where it is no word.
-            if !matches!(feature.test, Test::Starts(_) | Test::Contains(_) | Test::Text(_)) {
+            if !matches!(feature.test, Test::Starts(_) | Test::Contains(_) | Test::Text(_) | Test::SameAs(_)) {
                 let has_it = of_other.iter().any(|its| (&its.field, &its.test) == (&feature.field, &feature.test));
                 prop_assert_eq!(verdict != Ok(Verdict::NotMatched), has_it, "{}", source);
             }
@@ -238,4 +240,118 @@ fn a_wave_that_is_over_is_not_stretched_into_the_span() {
         |person| if is_then(&person) { from_one_domain(person) } else { person },
     );
     assert_eq!(verdicts(&waves), []);
+}
+
+fn released(person: Person) -> Person {
+    if person.at > 13.8 * DAY { kinds::with_key(person, "app", "new".into()) } else { person }
+}
+
+#[test]
+fn a_value_that_people_too_have_just_begun_to_send_gets_no_rule() {
+    let bot = |person| released(kinds::unverified(person));
+    let waves = waves_among(released, 200, 3.0 * HOUR, bot);
+    assert_eq!(verdicts(&waves), [("attack", false)]);
+    assert!(waves[0].summary.ends_with("some seem to be people."), "{}", waves[0].summary);
+
+    let hosted = |person: Person| Person {
+        ip: [198, 51, 100, person.at as u64 as u8].into(),
+        ..bot(person)
+    };
+    let waves = waves_among(released, 100, 3.0 * HOUR, hosted);
+    assert!(waves[0].deserves_rule() && !waves[0].condition.contains("app"), "{waves:?}");
+}
+
+#[test]
+fn people_who_share_an_odd_word_or_a_style_of_address_are_no_attack() {
+    fn serial(person: &Person) -> u64 {
+        person.at as u64 * 7919
+    }
+    let bursts: [fn(Person) -> Person; 6] = [
+        |own| kinds::with_key(own, "utm_campaign", "blackFridayPromo".into()),
+        |own| kinds::with_key(own, "company_name", "Schwarz GmbH".into()),
+        |own| {
+            let id = people::random(&mut fastrand::Rng::with_seed(serial(&own)), "bcdfghXYZ", 20);
+            kinds::with_key(own, "click", id)
+        },
+        |own| {
+            let number = serial(&own);
+            own.named(&number.to_string())
+                .at_domain(["qq.com", "163.com", "126.com"][number as usize % 3])
+        },
+        |own| {
+            let name = format!(
+                "ana.maria.de.{}",
+                people::word(&mut fastrand::Rng::with_seed(serial(&own)))
+            );
+            own.named(&name).at_domain("firm.example")
+        },
+        |own| Person { method: AuthMethod::Sso, ..from_one_domain(own) },
+    ];
+    for burst in bursts {
+        let waves = waves_among(|person| person, 60, 3.0 * HOUR, burst);
+        assert!(!waves.is_empty() && !waves.iter().any(Wave::is_attack), "{waves:?}");
+    }
+}
+
+fn agent(version: u8) -> String {
+    format!(
+        "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/{version}.0.0.0 Safari/537.36"
+    )
+}
+
+fn with_signal(mut person: Person, key: &str, value: serde_json::Value) -> Person {
+    person.signals[key] = value;
+    person
+}
+
+/// With more metadata than the finder reads.
+fn talkative(person: Person) -> Person {
+    let answer =
+        |person, number| kinds::with_key(person, &format!("q{number}"), format!("Answer {number}"));
+    let signals = json!({"agent": agent(141), "languages": ["en"], "zone": "UTC", "first": "Ada", "last": "King"});
+    Person { signals, ..(0..45).fold(person, answer) }
+}
+
+#[test]
+fn a_signature_is_found_in_any_kind_of_value_beside_much_metadata() {
+    for (key, value, condition) in [
+        ("agent", json!(agent(103)), "103"),
+        ("languages", json!([]), "size(signals.languages) == 0"),
+        ("languages", json!(["en", "xx"]), "\"xx\" in signals.languages"),
+        ("zone", json!(null), "signals.zone == null"),
+    ] {
+        let bot = |person| with_signal(talkative(kinds::unverified(person)), key, value.clone());
+        let waves = waves_among(talkative, 25, 3.0 * HOUR, bot);
+        assert!(
+            waves.first().is_some_and(|own| own.condition.contains(condition)),
+            "{key}: {waves:?}"
+        );
+    }
+    let twice = |person: Person| {
+        let name = person.metadata["name"].as_str().unwrap_or("Bo").to_owned();
+        let named = kinds::with_key(kinds::unverified(person), "name", name.clone());
+        kinds::with_key(named, "surname", name)
+    };
+    let once = |person: Person| {
+        let name = format!("{}son", person.metadata["name"].as_str().unwrap_or_default());
+        kinds::with_key(person, "surname", name)
+    };
+    let waves = waves_among(once, 25, 3.0 * HOUR, twice);
+    assert!(waves[0].condition.ends_with("userMetadata.surname == userMetadata.name"), "{waves:?}");
+}
+
+#[test]
+fn a_browser_s_new_version_is_no_wave() {
+    let updated = |person: Person| {
+        let is_new = person.at > 13.0 * DAY && (person.at as u64).is_multiple_of(3);
+        with_signal(person, "agent", json!(agent(141 + u8::from(is_new))))
+    };
+    assert_eq!(verdicts(&waves_among(updated, 0, 0.0, |person| person)), []);
+}
+
+#[test]
+fn a_wave_with_no_signature_is_set_against_the_usual_number() {
+    let waves = waves_among(|person| person, 1000, HOUR, kinds::unverified);
+    let usual = 100.0 * waves[0].weight.collateral;
+    assert!((0.6 * usual..1.6 * usual).contains(&waves[0].expected), "{waves:?}");
 }

@@ -44,7 +44,8 @@ pub struct Kind {
 pub struct Signup {
     pub seen: Sighting,
     pub kind: Kind,
-    pub looks_random: bool,
+    /// A hash of a name of theirs that looks random.
+    pub random_name: Option<u32>,
 }
 
 /// What others of its kind lead one to expect of a sign-up.
@@ -122,6 +123,11 @@ impl Timeline {
         at(window.end).zip(at(window.start)).map_or(0.0, |(to, from)| to - from)
     }
 
+    /// Sampled or not, but from no earlier than its first sign-up.
+    pub fn seconds_since(&self, time: Time) -> f64 {
+        seconds(self.get(0).map_or(time, |first| first.seen.at.max(time)), self.now)
+    }
+
     /// The places outside it that are at the same time of day.
     pub fn same_hours_as(&self, window: &Window) -> Vec<Place> {
         const DAY: i64 = 86_400_000_000;
@@ -129,6 +135,10 @@ impl Timeline {
         let (from, to) = (at(window.start), at(window.end.saturating_sub(1)));
         let is_then = |place: &Place| (at(*place) - from).rem_euclid(DAY) <= to - from;
         (0..window.start).chain(window.end..self.len()).filter(is_then).collect()
+    }
+
+    pub fn has_verified(&self, place: Place) -> bool {
+        self.get(place).and_then(|own| own.seen.verified_at).is_some_and(|at| at <= self.now)
     }
 
     pub fn keeping(&self, is_kept: &[bool]) -> Self {
@@ -157,7 +167,10 @@ impl Timeline {
             let Kind { method, has_email, has_phone, .. } = signup.kind;
             let can_verify = method != AuthMethod::Anonymous && (has_email || has_phone);
             let own = habits.get(&signup.kind).filter(|habit| habit.chance(0.0).is_some());
-            let habit = own.or(trusts_others.then_some(&overall)).filter(|_| can_verify);
+            // A provider has checked its users, whether or not that is on record.
+            let is_like_others =
+                trusts_others && ![AuthMethod::Sso, AuthMethod::Oauth].contains(&method);
+            let habit = own.or(is_like_others.then_some(&overall)).filter(|_| can_verify);
             let chance = |age| habit.and_then(|habit| habit.chance(age)).unwrap_or(0.0);
             let (so_far, ever) = (chance(age(signup)), chance(f64::MAX));
             Prospect {

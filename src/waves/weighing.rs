@@ -8,6 +8,8 @@ use super::timeline::{Place, Prospect, Timeline, Window};
 const RISE_OF_A_SURGE: f64 = 5.0;
 const FEWEST_EARLIER: usize = 100;
 const DAY: f64 = 86_400.0;
+/// The most that a rule made without an admin may hold of ordinary sign-ups.
+pub const MOST_COLLATERAL: f64 = 0.005;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Weight {
@@ -18,6 +20,8 @@ pub struct Weight {
     pub collateral: f64,
     /// The same, if all of those were people after all.
     pub collateral_at_worst: f64,
+    /// How many ordinary sign-ups it matched each second.
+    pub usual_pace: f64,
     /// Whether there were enough ordinary sign-ups to measure that.
     pub is_measured: bool,
 }
@@ -34,6 +38,16 @@ fn verified_share<'a>(prospects: impl Iterator<Item = &'a Prospect>) -> Option<f
         (all + 1.0, verified + f64::from(own.has_verified))
     });
     (all > 0.0).then(|| verified / all)
+}
+
+/// Whether, from that place on, `innocent` are too many of all who have verified. The past knows nothing
+/// of a value that people too have only begun to send, as after a new release.
+pub fn are_people(timeline: &Timeline, innocent: &[Place], from: Place) -> bool {
+    let (window, has_verified) =
+        (from..timeline.len(), |place: &Place| timeline.has_verified(*place));
+    let own = within(innocent, &window).iter().copied().filter(has_verified).count() as f64;
+    let tolerable = MOST_COLLATERAL * window.filter(has_verified).count() as f64;
+    own > tolerable + 2.5 * tolerable.sqrt()
 }
 
 /// `None` unless the `members` in that window are a wave.
@@ -92,6 +106,8 @@ pub fn weigh(timeline: &Timeline, members: &[Place], window: &Window) -> Option<
         usual_verified_share: of(&others(whole)),
         collateral: matched.ordinary() / people.max(1.0),
         collateral_at_worst: f64::from(matched.all) / everyone.max(1.0),
+        usual_pace: matched.ordinary()
+            / (timeline.seconds_in(&earlier) - if skipped > 0 { seconds } else { 0.0 }).max(1.0),
         is_measured: people >= FEWEST_EARLIER as f64,
     })
 }

@@ -64,9 +64,12 @@ fn tenths(tenths: i32) -> String {
 /// What it compares its field with, as CEL writes it.
 fn literal(test: &Test<'_>) -> String {
     match test {
-        Test::Text(text) | Test::Starts(text) | Test::Ends(text) | Test::Contains(text) => {
-            quote(text)
-        }
+        Test::Text(text)
+        | Test::Starts(text)
+        | Test::Ends(text)
+        | Test::Contains(text)
+        | Test::Member(text) => quote(text),
+        Test::Null => "null".into(),
         Test::Number(number) => number.to_string(),
         Test::Flag(flag) => flag.to_string(),
         Test::AtLeast(amount) | Test::Below(amount) => tenths(*amount),
@@ -76,8 +79,15 @@ fn literal(test: &Test<'_>) -> String {
         Test::Network(network) => quote(&network.to_string()),
         Test::Longer(size) => size.to_string(),
         Test::Shape(part, shape) => quote(&shape.pattern(*part)),
-        Test::Present | Test::Absent => String::new(),
+        Test::SameAs(_) | Test::Empty | Test::Present | Test::Absent => String::new(),
     }
+}
+
+/// As `access`, for another key of the field's map.
+fn beside(field: &Field<'_>, key: &str) -> (String, Vec<String>) {
+    let mut keys = field.keys.clone();
+    keys.last_mut().into_iter().for_each(|last| *last = key.to_owned().into());
+    access(&Field { variable: field.variable, keys })
 }
 
 fn comparison(path: &str, Feature { field, test }: &Feature) -> String {
@@ -85,7 +95,12 @@ fn comparison(path: &str, Feature { field, test }: &Feature) -> String {
     match test {
         Test::Flag(true) if field.keys.is_empty() => path.to_owned(),
         Test::Flag(false) if field.keys.is_empty() => format!("!{path}"),
-        Test::Text(_) | Test::Number(_) | Test::Flag(_) => format!("{path} == {value}"),
+        Test::Text(_) | Test::Number(_) | Test::Flag(_) | Test::Null => {
+            format!("{path} == {value}")
+        }
+        Test::SameAs(key) => format!("{path} == {}", beside(field, key).0),
+        Test::Member(_) => format!("{value} in {path}"),
+        Test::Empty => format!("size({path}) == 0"),
         Test::AtLeast(_) => format!("{path} >= {value}"),
         Test::Below(_) | Test::Younger(_) => format!("{path} < {value}"),
         Test::Fresh(_) => format!("{path} > duration(\"0s\") && {path} < {value}"),
@@ -102,10 +117,15 @@ fn comparison(path: &str, Feature { field, test }: &Feature) -> String {
 fn terms(clause: &[&Feature]) -> Vec<String> {
     let Some(first) = clause.first() else { return Vec::new() };
     let (path, mut terms) = access(&first.field);
-    let kind = match first.test {
+    let kind = match &first.test {
         Test::Present => return terms,
         Test::Absent => return vec![format!("!({})", terms.join(" && "))],
-        Test::Text(_) | Test::Number(_) | Test::Flag(_) => None,
+        Test::Text(_) | Test::Number(_) | Test::Flag(_) | Test::Null => None,
+        Test::SameAs(key) => {
+            terms.extend(beside(&first.field, key).1);
+            None
+        }
+        Test::Member(_) | Test::Empty => Some("== list"),
         Test::AtLeast(_) | Test::Below(_) => Some("in [int, double]"),
         _ => Some("== string"),
     };
@@ -169,6 +189,10 @@ fn predicate(Feature { field, test }: &Feature) -> (&'static str, String) {
         Test::Contains(_) => ("that contains", literal(test)),
         Test::Longer(size) => ("of", format!("{size} or more characters")),
         Test::Shape(_, shape) => ("", shape.words()),
+        Test::Member(_) => ("that has", literal(test)),
+        Test::Empty => ("that is empty", String::new()),
+        Test::SameAs(key) => ("equal to", beside(field, key).0),
+        Test::Null => ("that is null", String::new()),
         Test::Present => ("", String::new()),
         Test::Absent => ("missing", String::new()),
     }

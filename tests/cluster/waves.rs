@@ -162,6 +162,22 @@ fn there_are_few_rules_and_one_that_an_admin_deleted_or_changed_is_left() {
 }
 
 #[test]
+fn a_wave_s_rule_ends_once_it_proves_to_hold_people() {
+    let cluster = Cluster::new();
+    let admin = &mut under_attack(&cluster);
+    import(admin, &marked(ONE_ADDRESS));
+    let in_force = "select count(*) from gate.rules where condition ~ '203' and expires_at > clock_timestamp()";
+    admin.run("select gate.configure('on_wave', 'restrict'); select gate.watch()");
+    assert_eq!(admin.one(in_force), "1");
+    import(
+        admin,
+        &format!("select person || '{ONE_ADDRESS}' from synthetic.people(10, '1 hour') as person"),
+    );
+    admin.run("select gate.watch()");
+    assert_eq!(admin.one(in_force), "0");
+}
+
+#[test]
 fn deleting_a_user_erases_them_from_a_wave() {
     let cluster = Cluster::new();
     let admin = &mut under_attack(&cluster);

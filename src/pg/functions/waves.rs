@@ -41,6 +41,7 @@ fn find_waves(since: Option<Interval>, for_watch: Option<bool>) -> SetOfIterator
             "verdict": wave.verdict(),
             "last_at": wave.last_at.to_rfc3339(),
             "deserves_rule": wave.deserves_rule(),
+            "catches_people": wave.catches_people,
             "members": if for_watch { wave.members } else { Vec::new() },
             "personal_texts": wave.personal_texts,
         }))
