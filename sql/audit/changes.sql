@@ -22,7 +22,7 @@ begin
     end if;
     return query
     select chosen.id, shown.at, shown.actor, shown.login, shown.action, shown.object, shown.before, shown.after, whole.rows, whole.can_undo,
-        exists (select from only gate_internal.audit_trail as undoing where undoing.object = 'change ' || chosen.id),
+        gate_internal.is_undone(chosen.id),
         (shown.transaction_id = pg_current_xact_id_if_assigned()) is true
     from gate_internal.changes_with(search, max, skip) as chosen (id), lateral (
         -- An undoing is best known by its last row.

@@ -66,6 +66,14 @@ return case
     when step.object like 'change %' then 'nothing' end;
 comment on function gate_internal.undone_as is 'How a row of the audit log is taken back; null if it cannot be.';
 
+create or replace function gate_internal.is_undone(change bigint) returns boolean
+language plpgsql stable as $$
+begin
+    return (select bool_or(not gate_internal.is_undone(undoing.change))
+        from only gate_internal.audit_trail as undoing where object = 'change ' || is_undone.change) is true;
+end $$;
+comment on function gate_internal.is_undone is 'Whether a change was undone, by one that has not been undone in turn.';
+
 -- A change that was undone and its undoing cancel out, so that changes can be taken back one after another.
 create or replace function gate_internal.is_changed_since(step gate_internal.audit_trail) returns boolean
 language sql stable
@@ -73,7 +81,7 @@ return exists (
     select from only gate_internal.audit_trail as later, coalesce(later.change, later.id) as change_id
     where later.object = step.object and later.at > step.at and change_id <> coalesce(step.change, step.id)
         and (later.about = step.about or later.about is null and later.action not in ('add', 'remove'))
-        and not exists (select from only gate_internal.audit_trail where object = 'change ' || change_id)
+        and not gate_internal.is_undone(change_id)
         and not exists (select from only gate_internal.audit_trail where coalesce(change, id) = change_id and object like 'change %'));
 comment on function gate_internal.is_changed_since is 'Whether a later change that still holds has touched the same thing.';
 

@@ -67,6 +67,20 @@ fn what_has_changed_again_is_left_and_an_undo_is_a_change() {
     assert_eq!(admin.one("select count(*), (select value from gate.settings where name = 'audience') from gate.list_entries"), "2|x");
 }
 
+#[test]
+fn a_change_whose_undoing_was_undone_holds_again() {
+    let cluster = Cluster::new();
+    let admin = &mut cluster.connect_as("gate_admin");
+    let reject = "select gate.configure('default_action', 'reject')";
+    let first = change(admin, reject);
+    undo(admin, &first);
+    let second = change(admin, reject);
+    let undoing = change(admin, &format!("select gate.undo({second})"));
+    assert_eq!([undo(admin, &undoing), undo(admin, &first)], ["1|0", "0|1"]);
+    let undone = admin.run("select change from gate.recent_changes() where is_undone");
+    assert_eq!(undone, [undoing, first]);
+}
+
 const STANDINGS: &str =
     "select string_agg(split_part(email, '@', 1) || case when banned_at is not null then ':banned'
     when restricted_at is not null then ':held' else '' end, ' ' order by email) from gate.users";
