@@ -55,6 +55,34 @@ mod tests {
     }
 
     #[pg_test]
+    fn the_events_of_a_released_id_do_not_name_its_next_user() {
+        run("select gate.subscribe('all')");
+        made(ADA, "eve@example.com");
+        run(&format!("select gate.restrict_user('{ADA}'), gate.release_user_id('{ADA}')"));
+        made(ADA, "ada@example.com");
+        run(&format!("select gate.restrict_user('{ADA}')"));
+        assert_eq!(
+            one("string_agg(coalesce(data ->> 'email', '-'), ' ') from gate.take_events('all')"),
+            "- - ada@example.com"
+        );
+    }
+
+    #[pg_test]
+    fn whoever_is_banned_by_an_identity_is_banned_by_all_that_they_prove() {
+        made(ADA, "eve@example.com");
+        made(BOB, "again@example.com");
+        let link = |id: &str| format!("gate.link_identity('{id}', 'github', '1')");
+        run(&format!("select {}, gate.ban_user('{ADA}'), {}", link(ADA), link(BOB)));
+        assert_eq!(outcome("'again+2@example.com'"), "allow");
+        run(&format!("select gate.verify_email('{BOB}')"));
+        assert_eq!(outcome("'again+2@example.com'"), "reject");
+
+        let third = one("gate.sign_up('third@example.com', email_verified => true) ->> 'user_id'");
+        run(&format!("select {}, gate.delete_user('{third}')", link(&third)));
+        assert_eq!(outcome("'third@example.com'"), "reject");
+    }
+
+    #[pg_test]
     fn a_guest_who_is_made_anew_keeps_their_restriction() {
         let guest = one("gate.sign_up(auth_method => 'anonymous') ->> 'user_id'");
         run(&format!("select gate.restrict_user('{guest}', 'Wait.')"));

@@ -98,7 +98,8 @@ begin
             'email', email, 'phone', phone, 'rule_name', rule_name, 'until', banned_until,
             'email_verified', email_verified, 'is_held', gate.is_held(users.id),
             'public_message', case when banned_until is null then public_message else ban_public_message end)
-        from only gate.users where users.id = taken.user_id), '{}')
+        -- A later user may have the same id.
+        from only gate.users where users.id = taken.user_id and created_at <= taken.at), '{}')
     from taken order by taken.id;
 end $$;
 comment on function gate.take_events is 'The oldest events that nobody holds. One that is not finished within its lease comes again.';

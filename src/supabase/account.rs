@@ -164,7 +164,9 @@ impl<'a> Account<'a> {
     }
 
     pub fn arrival(&self, is_fresh: bool, now: Time) -> Result<Arrival> {
-        let blank = User::new(self.id, Contacts::default(), false, self.created_at.unwrap_or(now));
+        // The auth server's clock may be ahead, and no event may come before its user.
+        let created_at = self.created_at.map_or(now, |at| at.min(now));
+        let blank = User::new(self.id, Contacts::default(), false, created_at);
         let signup = Record::default().with_provider(self.provider())?;
         let sub = self.user_metadata.and_then(|metadata| metadata.text("sub"));
         let subject = self.provider().zip(sub).and_then(|(name, sub)| signup::subject(name, sub));

@@ -196,7 +196,7 @@ impl User {
             return user;
         }
         // As when a banned guest converts, an address that they only typed is not theirs.
-        let proven = user.own_contacts().into_iter().filter(|(_, is_proven)| *is_proven).collect();
+        let proven = user.proven_contacts().map(|own| (own, true)).collect();
         Self { banned_at: guest.banned_at, term: guest.term.clone(), ..user }.owning(proven, [])
     }
 

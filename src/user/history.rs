@@ -84,18 +84,20 @@ impl User {
         stored.object().iter().filter_map(read).chain(proven).collect()
     }
 
+    pub fn proven_contacts(&self) -> impl Iterator<Item = Contact> + use<> {
+        self.own_contacts().into_iter().filter_map(|(own, is_proven)| is_proven.then_some(own))
+    }
+
     pub fn has_proven(&self, contact: &Contact) -> bool {
         self.own_contacts().get(contact) == Some(&true)
     }
 
     pub fn has_proven_an_email(&self) -> bool {
-        self.own_contacts()
-            .iter()
-            .any(|(contact, is_proven)| *is_proven && matches!(contact, Contact::Email(_)))
+        self.proven_contacts().any(|own| matches!(own, Contact::Email(_)))
     }
 
     pub fn has_verified(&self) -> bool {
-        self.own_contacts().iter().any(|(contact, is_proven)| *is_proven && !contact.is_identity())
+        self.proven_contacts().any(|own| !own.is_identity())
     }
 
     /// Dropping an email does not verify it.

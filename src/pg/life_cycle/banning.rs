@@ -5,7 +5,8 @@ use crate::pg::sys::backend;
 use crate::user::{Contact, User};
 
 /// Those of a user's contacts that bans cover, and the user as banned by them. A ban that is tied to
-/// just these ends when they are freed.
+/// just these ends when they are freed. An identity proves who they are, so it brings all that they
+/// have proven.
 pub fn caught(user: User) -> (User, Vec<Contact>) {
     let identities = user.own_contacts().into_keys().filter(Contact::is_identity);
     let covered = user
@@ -13,17 +14,16 @@ pub fn caught(user: User) -> (User, Vec<Contact>) {
         .each()
         .chain(identities)
         .filter_map(|own| Some((bans::end_of(|| [own.clone()])?, own)));
-    let (ends, contacts): (Vec<_>, Vec<_>) = covered.unzip();
+    let (ends, mut contacts): (Vec<_>, Vec<_>) = covered.unzip();
+    if contacts.iter().any(Contact::is_identity) {
+        contacts.extend(user.proven_contacts());
+    }
     (ends.into_iter().fold(user, |user, end| user.caught(end, backend::now())), contacts)
 }
 
-/// Their own contacts, apart from an email that they only signed up with and another has proven.
+/// Their own contacts, apart from a mailbox that they only signed up with and another has proven.
 pub fn to_cover(user: &User) -> impl Iterator<Item = Contact> {
-    let is_anothers = |contact: &Contact| {
-        users::holder_of(contact.text(), Some(user.id))
-            .and_then(users::find)
-            .is_some_and(|other| other.contacts.email_verified)
-    };
+    let is_anothers = |contact: &Contact| users::is_verified_by_another(contact.text(), user.id);
     user.own_contacts()
         .into_iter()
         .filter(move |(own, is_proven)| *is_proven || !is_anothers(own))
@@ -41,13 +41,8 @@ pub fn follow(before: &User, after: &User, mut further: Vec<Contact>) {
     if after.banned_at.is_none() {
         return before.banned_at.into_iter().for_each(|_| bans::lift_all_of(after.id));
     }
-    let earlier = before.own_contacts();
-    further.extend(
-        after
-            .own_contacts()
-            .into_keys()
-            .filter(|own| before.banned_at.is_some() && !earlier.contains_key(own)),
-    );
+    let is_new = |own: &Contact| before.banned_at.is_some() && !before.has_proven(own);
+    further.extend(after.proven_contacts().filter(is_new));
     if !further.is_empty() || before.ban_end() != after.ban_end() {
         bans::cover(after, further);
     }

@@ -7,7 +7,7 @@ use crate::json::Document;
 use crate::pg::report::damaged;
 use crate::pg::sys::{Column, Index, Row, Table, Value, backend, columns, is, spi, values};
 use crate::problem::{Code, Problem};
-use crate::signup::Record;
+use crate::signup::{Record, mailbox};
 use crate::time::Time;
 use crate::user::{Contacts, Restriction, Term, User, news};
 
@@ -118,6 +118,17 @@ pub fn holder_of(address: &str, own: Option<Uuid>) -> Option<Uuid> {
     USERS
         .index(c"users_by_email")
         .find([is(c"email", address)], |row| row.optional(c"id").filter(|id| Some(*id) != own))
+}
+
+/// Whether a user other than `own` has verified that address, or is among the first with its aliases
+/// and has verified theirs.
+pub fn is_verified_by_another(address: &str, own: Uuid) -> bool {
+    const MOST: usize = 100;
+    let is_one = |row: Row<'_>| row.get(c"email_verified") && row.get::<Uuid>(c"id") != own;
+    let mailbox = mailbox::canonical(address);
+    let any = |index, test| USERS.index(index).first(MOST, [test], is_one).contains(&true);
+    any(c"users_by_email", is(c"email", address))
+        || any(c"users_by_canonical_email", is(c"canonical_email", &*mailbox))
 }
 
 /// When the oldest user with an email under that registrable domain was made. A domain that they only

@@ -78,7 +78,7 @@ class Life {
   }
 
   prove(person) {
-    if (this.banned.has(person) && !person.own.has(person.email))
+    if (this.banned.has(person) && !person.own.get(person.email))
       person.covers.add(mailbox(person.email));
     person.own.set(person.email, true);
   }
@@ -136,9 +136,10 @@ class Life {
         ...caught.flatMap((own) => this.bansOn(own)),
         ...(this.banned.has(person) ? [person] : []),
       ];
+      const proven = [...person.own.keys()].filter((own) => person.own.get(own));
       this.ban(
         person,
-        caught,
+        caught.some((own) => identities.includes(own)) ? [...caught, ...proven] : caught,
         others.some(({ isForGood }) => isForGood),
       );
     }
@@ -152,7 +153,7 @@ class Life {
       isForGood ? "ban_user($1)" : "ban_user($1, until => now() + '2 minutes')",
     );
     const isAnothers = (email) =>
-      this.people.some((other) => other !== person && other.email === email && other.isVerified);
+      this.people.some((other) => other !== person && other.isVerified && mailbox(other.email) === mailbox(email));
     const own = [...person.own].filter(([contact, isProven]) => isProven || !isAnothers(contact));
     this.ban(
       person,
