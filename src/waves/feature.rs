@@ -18,6 +18,8 @@ pub struct Field<'a> {
 pub enum Test<'a> {
     Text(Cow<'a, str>),
     Number(i64),
+    /// Its bits.
+    Decimal(u64),
     Flag(bool),
     /// In tenths.
     AtLeast(i32),
@@ -59,6 +61,7 @@ impl Feature {
             Test::Member(text) => Test::Member(own(text)),
             Test::SameAs(key) => Test::SameAs(own(key)),
             Test::Number(number) => Test::Number(number),
+            Test::Decimal(bits) => Test::Decimal(bits),
             Test::Flag(flag) => Test::Flag(flag),
             Test::AtLeast(tenths) => Test::AtLeast(tenths),
             Test::Below(tenths) => Test::Below(tenths),

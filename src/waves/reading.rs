@@ -128,6 +128,9 @@ impl<F: FnMut(&Field<'_>, Test<'_>)> Reading<'_, '_, F> {
             Value::Bool(false) if field.variable == Variable::UserMetadata => {}
             Value::Bool(flag) => self.say(field, Test::Flag(*flag)),
             Value::Int(number) => self.say(field, Test::Number(*number)),
+            Value::Double(number) if number.abs() > 1e-9 && number.fract().abs() > 0.0 => {
+                self.say(field, Test::Decimal(number.to_bits()));
+            }
             Value::String(text) if self.can_quote(text) => {
                 self.say(field, Test::Text((**text).into()))
             }

@@ -308,7 +308,8 @@ fn with_signal(mut person: Person, key: &str, value: serde_json::Value) -> Perso
 fn talkative(person: Person) -> Person {
     let answer =
         |person, number| kinds::with_key(person, &format!("q{number}"), format!("Answer {number}"));
-    let signals = json!({"agent": agent(141), "languages": ["en"], "zone": "UTC", "first": "Ada", "last": "King"});
+    let score = 0.5 + person.at.fract() / 2.0;
+    let signals = json!({"agent": agent(141), "languages": ["en"], "zone": "UTC", "score": score});
     Person { signals, ..(0..45).fold(person, answer) }
 }
 
@@ -319,6 +320,7 @@ fn a_signature_is_found_in_any_kind_of_value_beside_much_metadata() {
         ("languages", json!([]), "size(signals.languages) == 0"),
         ("languages", json!(["en", "xx"]), "\"xx\" in signals.languages"),
         ("zone", json!(null), "signals.zone == null"),
+        ("score", json!(0.85), "signals.score == 0.85"),
     ] {
         let bot = |person| with_signal(talkative(kinds::unverified(person)), key, value.clone());
         let waves = waves_among(talkative, 25, 3.0 * HOUR, bot);

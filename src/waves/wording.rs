@@ -71,6 +71,7 @@ fn literal(test: &Test<'_>) -> String {
         | Test::Member(text) => quote(text),
         Test::Null => "null".into(),
         Test::Number(number) => number.to_string(),
+        Test::Decimal(bits) => f64::from_bits(*bits).to_string(),
         Test::Flag(flag) => flag.to_string(),
         Test::AtLeast(amount) | Test::Below(amount) => tenths(*amount),
         Test::Younger(seconds) | Test::Fresh(seconds) => {
@@ -95,7 +96,7 @@ fn comparison(path: &str, Feature { field, test }: &Feature) -> String {
     match test {
         Test::Flag(true) if field.keys.is_empty() => path.to_owned(),
         Test::Flag(false) if field.keys.is_empty() => format!("!{path}"),
-        Test::Text(_) | Test::Number(_) | Test::Flag(_) | Test::Null => {
+        Test::Text(_) | Test::Number(_) | Test::Decimal(_) | Test::Flag(_) | Test::Null => {
             format!("{path} == {value}")
         }
         Test::SameAs(key) => format!("{path} == {}", beside(field, key).0),
@@ -120,7 +121,7 @@ fn terms(clause: &[&Feature]) -> Vec<String> {
     let kind = match &first.test {
         Test::Present => return terms,
         Test::Absent => return vec![format!("!({})", terms.join(" && "))],
-        Test::Text(_) | Test::Number(_) | Test::Flag(_) | Test::Null => None,
+        Test::Text(_) | Test::Number(_) | Test::Decimal(_) | Test::Flag(_) | Test::Null => None,
         Test::SameAs(key) => {
             terms.extend(beside(&first.field, key).1);
             None
@@ -178,7 +179,7 @@ fn predicate(Feature { field, test }: &Feature) -> (&'static str, String) {
     match test {
         Test::Text(text) if text.is_empty() => ("that is empty", String::new()),
         Test::Flag(true) if field.keys.is_empty() => ("", String::new()),
-        Test::Text(_) | Test::Number(_) | Test::Flag(_) => ("of", literal(test)),
+        Test::Text(_) | Test::Number(_) | Test::Decimal(_) | Test::Flag(_) => ("of", literal(test)),
         Test::AtLeast(_) => ("of at least", literal(test)),
         Test::Below(_) => ("below", literal(test)),
         Test::Younger(seconds) => ("under", span(seconds)),
