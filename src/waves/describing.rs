@@ -28,6 +28,7 @@ struct Describer<'a> {
     group: &'a Group,
     /// The members that the wave is known by.
     core: Vec<Place>,
+    can_name: &'a dyn Fn(&Id) -> bool,
 }
 
 impl Describer<'_> {
@@ -67,7 +68,9 @@ impl Describer<'_> {
 
     fn proposal(&self, signature: Signature, members: Vec<Place>) -> Option<Proposal> {
         let (caught, collateral) = self.catch(&members);
-        if (both(&members, &self.core).len() as f64) < LEAST_OVERLAP * self.core.len() as f64 {
+        if (both(&members, &self.core).len() as f64) < LEAST_OVERLAP * self.core.len() as f64
+            || !signature.iter().flatten().all(self.can_name)
+        {
             return None;
         }
         let lists = signature.iter().filter(|clause| clause.len() > 1);
@@ -161,13 +164,17 @@ impl Describer<'_> {
 }
 
 /// The best first, each with its members.
-pub fn signatures(search: &Search<'_>, group: &Group) -> Vec<(Signature, Vec<Place>)> {
+pub fn signatures(
+    search: &Search<'_>,
+    group: &Group,
+    can_name: &dyn Fn(&Id) -> bool,
+) -> Vec<(Signature, Vec<Place>)> {
     let mut core = within(&group.members, &group.window).to_vec();
     if group.split.inside.fail_to_verify() {
         core.retain(|place| {
             search.prospects.get(*place as usize).is_some_and(|own| !own.has_verified)
         });
     }
-    let proposals = Describer { search, group, core }.proposals();
+    let proposals = Describer { search, group, core, can_name }.proposals();
     proposals.into_iter().map(|proposal| (proposal.signature, proposal.members)).collect()
 }

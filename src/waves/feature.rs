@@ -111,7 +111,7 @@ impl Feature {
             (Test::Text(_), Variable::AuthMethod) | (Test::Present, _) => 2.6,
             (Test::Text(_) | Test::Flag(_) | Test::Absent, _) => 0.0,
             (Test::Member(_) | Test::Empty | Test::SameAs(_) | Test::Null, _) => 0.5,
-            (Test::Contains(word), _) if word.len() > 5 && !self.field.keys.is_empty() => 1.2,
+            (Test::Contains(word), _) if word.len() > 3 && !self.field.keys.is_empty() => 0.9,
             (Test::Network(network), _) if matches!(network.prefix(), 24 | 64) => 0.2,
             (Test::Network(_), _) => 0.8,
             // Adjacent numbers soon run out of a small block.

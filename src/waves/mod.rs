@@ -29,9 +29,9 @@ pub use timeline::Sighting;
 
 use evidence::within;
 use feature::Feature;
-use search::{Group, Search, both};
-use survey::{Survey, Surveyor};
-use timeline::{Place, Timeline};
+use search::{Group, Search, Signature, both};
+use survey::{Id, Survey, Surveyor};
+use timeline::{Place, Timeline, Window};
 
 use crate::condition::{Condition, Lists, Scope, Verdict, review};
 use crate::time::Time;
@@ -64,56 +64,59 @@ pub fn matches(condition: &Condition, scope: &Scope<'_>) -> bool {
     matches!(condition.evaluate(scope), Ok(Verdict::Matched(_)))
 }
 
+/// With its members in its window. `None` if its condition would be unsound.
+fn suspect(
+    search: &Search<'_>,
+    signature: &Signature,
+    members: &[Place],
+    found: &Window,
+) -> Option<(Suspect, Vec<Place>)> {
+    let (survey, timeline) = (search.survey, &search.survey.timeline);
+    let features = |clause: &Vec<_>| clause.iter().filter_map(|id| survey.feature(*id)).collect();
+    let clauses: Vec<Vec<_>> = signature.iter().map(features).collect();
+    let source = wording::condition(&clauses);
+    let is_sound =
+        |condition: &Condition| review::impossible_tests(condition, &|_| Vec::new()).is_empty();
+    let condition = Condition::check(&source, &Lists::new()).ok().filter(is_sound)?;
+    let window = search.window_around(members, found);
+    let (own, id) = (within(members, &window), |place| Some(timeline.get(place)?.seen.id));
+    let sign = signs::of(search, signature, own);
+    let bears_it =
+        |place| sign.as_ref().is_some_and(|sign| sign.bearers.binary_search(place).is_ok());
+    let innocent: Vec<Place> = members.iter().filter(|place| !bears_it(*place)).copied().collect();
+    let personal_texts = clauses.iter().flatten().filter_map(|own| own.personal_text());
+    let suspect = Suspect {
+        source,
+        condition,
+        words: wording::words(&clauses),
+        personal_texts: personal_texts.map(str::to_owned).collect(),
+        sign: sign.map(|sign| sign.words),
+        catches_people: [window.start, search.recent]
+            .into_iter()
+            .any(|from| weighing::are_people(timeline, &innocent, from)),
+        ends: [
+            id(window.start).filter(|_| window.start > 0),
+            id(window.end - 1).filter(|_| window.end < timeline.len()),
+        ],
+    };
+    Some((suspect, own.to_vec()))
+}
+
 /// The strongest wave, and its members in its window.
 fn strongest(survey: &Survey, since: Time, fewest: f32) -> Option<(Suspect, Vec<Place>)> {
-    let (timeline, recent) = (&survey.timeline, survey.timeline.place_of(since));
-    let search = Search::new(survey, recent, fewest);
-    let is_wave = |Group { signature, members, window, .. }: &Group| {
-        let mut features = signature.iter().flatten().filter_map(|id| survey.feature(*id));
-        weighing::weigh(timeline, members, window).is_some_and(|weight| {
-            weight.fails_to_verify
-                || !features.any(Feature::is_version)
-                || signs::of(&search, signature, within(members, window)).is_some()
-        })
-    };
-    search.groups().into_iter().filter(is_wave).find_map(|group| {
-        describing::signatures(&search, &group).into_iter().find_map(|(signature, members)| {
-            let features =
-                |clause: &Vec<_>| clause.iter().filter_map(|id| survey.feature(*id)).collect();
-            let clauses: Vec<Vec<_>> = signature.iter().map(features).collect();
-            let source = wording::condition(&clauses);
-            let is_sound = |condition: &Condition| {
-                review::impossible_tests(condition, &|_| Vec::new()).is_empty()
-            };
-            let condition = Condition::check(&source, &Lists::new()).ok().filter(is_sound)?;
-            let window = search.window_around(&members, &group.window);
-            let (own, id) = (within(&members, &window), |place| Some(timeline.get(place)?.seen.id));
-            let sign = signs::of(&search, &signature, own);
-            let bears_it =
-                |place| sign.as_ref().is_some_and(|sign| sign.bearers.binary_search(place).is_ok());
-            let innocent: Vec<Place> =
-                members.iter().filter(|place| !bears_it(*place)).copied().collect();
-            let suspect = Suspect {
-                source,
-                condition,
-                words: wording::words(&clauses),
-                personal_texts: clauses
-                    .iter()
-                    .flatten()
-                    .filter_map(|own| own.personal_text())
-                    .map(str::to_owned)
-                    .collect(),
-                sign: sign.map(|sign| sign.words),
-                catches_people: [window.start, recent]
-                    .into_iter()
-                    .any(|from| weighing::are_people(timeline, &innocent, from)),
-                ends: [
-                    id(window.start).filter(|_| window.start > 0),
-                    id(window.end - 1).filter(|_| window.end < timeline.len()),
-                ],
-            };
-            Some((suspect, own.to_vec()))
-        })
+    let timeline = &survey.timeline;
+    let search = Search::new(survey, timeline.place_of(since), fewest);
+    search.groups().into_iter().find_map(|group| {
+        let Group { signature, members, window, .. } = &group;
+        let is_attack = weighing::weigh(timeline, members, window)?.fails_to_verify
+            || signs::of(&search, signature, within(members, window)).is_some();
+        // A mere surge must show by more than a version.
+        let can_name = |id: &Id| is_attack || !survey.feature(*id).is_some_and(Feature::is_version);
+        let is_shown = signature.iter().flatten().all(can_name);
+        describing::signatures(&search, &group, &can_name)
+            .into_iter()
+            .filter(|(_, members)| is_shown || weighing::weigh(timeline, members, window).is_some())
+            .find_map(|(signature, members)| suspect(&search, &signature, &members, window))
     })
 }
 

@@ -29,7 +29,7 @@ pub struct Search<'a> {
     pub survey: &'a Survey,
     pub prospects: Vec<Prospect>,
     /// Where the span begins. A group must have a member from there on.
-    recent: Place,
+    pub recent: Place,
     fewest: f32,
 }
 

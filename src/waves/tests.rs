@@ -343,12 +343,15 @@ fn a_signature_is_found_in_any_kind_of_value_beside_much_metadata() {
 }
 
 #[test]
-fn a_browser_s_new_version_is_no_wave() {
+fn a_browser_s_new_version_is_no_wave_but_a_script_is() {
     let updated = |person: Person| {
         let is_new = person.at > 13.0 * DAY && (person.at as u64).is_multiple_of(3);
         with_signal(person, "agent", json!(agent(141 + u8::from(is_new))))
     };
     assert_eq!(verdicts(&waves_among(updated, 0, 0.0, |person| person)), []);
+    let script = |person| with_signal(person, "agent", json!("curl/8.5.0"));
+    let waves = waves_among(updated, 40, HOUR, script);
+    assert!(waves.len() == 1 && waves[0].condition.contains("curl"), "{waves:?}");
 }
 
 #[test]
