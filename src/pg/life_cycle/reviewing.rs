@@ -56,7 +56,7 @@ pub fn review(id: Uuid, decision: Decision<'_>) -> Option<bool> {
             wanted.standing_set_at = Some(now);
         }
         let is_ban = matches!(decision, Decision::Ban(..));
-        let covers = is_ban.then(|| banning::to_cover(user).collect()).unwrap_or_default();
+        let covers = if is_ban { banning::to_cover(user).collect() } else { Vec::new() };
         Change { covers, ..Change::unjudged(wanted) }
     };
     try_audited(action, id, plan).map(|changed| changed.is_audited)

@@ -153,7 +153,9 @@ class Life {
       isForGood ? "ban_user($1)" : "ban_user($1, until => now() + '2 minutes')",
     );
     const isAnothers = (email) =>
-      this.people.some((other) => other !== person && other.isVerified && mailbox(other.email) === mailbox(email));
+      this.people.some(
+        (other) => other !== person && other.isVerified && mailbox(other.email) === mailbox(email),
+      );
     const own = [...person.own].filter(([contact, isProven]) => isProven || !isAnothers(contact));
     this.ban(
       person,
