@@ -356,7 +356,9 @@ fn a_browser_s_new_version_is_no_wave_but_a_script_is() {
 
 #[test]
 fn a_wave_with_no_signature_is_set_against_the_usual_number() {
-    let waves = waves_among(|person| person, 1000, HOUR, kinds::unverified);
-    let usual = 100.0 * waves[0].weight.collateral;
-    assert!((0.6 * usual..1.6 * usual).contains(&waves[0].expected), "{waves:?}");
+    let by_password =
+        |own: Person| Person::new(&mut fastrand::Rng::with_seed(own.at as u64), own.at);
+    let waves = waves_among(by_password, 1000, HOUR, kinds::unverified);
+    let Wave { weight, expected, summary, .. } = &waves[0];
+    assert!(weight.collateral > 0.9 && (60.0..160.0).contains(expected), "{summary}");
 }
