@@ -93,7 +93,7 @@ fn suspect(
         sign: sign.map(|sign| sign.words),
         catches_people: [window.start, search.recent]
             .into_iter()
-            .any(|from| weighing::are_people(timeline, &innocent, from)),
+            .any(|from| weighing::are_people(&search.prospects, &innocent, from)),
         ends: [
             id(window.start).filter(|_| window.start > 0),
             id(window.end - 1).filter(|_| window.end < timeline.len()),

@@ -26,7 +26,7 @@ pub struct Wave {
 
 impl Wave {
     pub fn is_attack(&self) -> bool {
-        self.weight.fails_to_verify || self.has_sign
+        self.weight.is_attack(self.has_sign)
     }
 
     pub fn verdict(&self) -> &'static str {
@@ -80,7 +80,7 @@ fn summary(suspect: &Suspect, signups: u64, expected: f64, weight: &Weight) -> S
     });
     let verifying = verifying
         .or(weight.fails_to_verify.then(|| "fewer have verified than is usual by now".into()));
-    let is_attack = weight.fails_to_verify || suspect.sign.is_some();
+    let is_attack = weight.is_attack(suspect.sign.is_some());
     let warning = (is_attack && suspect.catches_people).then_some("some seem to be people");
     let remarks = suspect.sign.into_iter().chain(warning).map(str::to_owned);
     let evidence: Vec<String> = verifying.into_iter().chain(remarks).collect();

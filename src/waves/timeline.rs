@@ -137,10 +137,6 @@ impl Timeline {
         (0..window.start).chain(window.end..self.len()).filter(is_then).collect()
     }
 
-    pub fn has_verified(&self, place: Place) -> bool {
-        self.get(place).and_then(|own| own.seen.verified_at).is_some_and(|at| at <= self.now)
-    }
-
     pub fn keeping(&self, is_kept: &[bool]) -> Self {
         let kept = self.signups.iter().zip(&self.clock).zip(is_kept).filter(|(_, kept)| **kept);
         let (signups, clock) = kept.map(|((signup, clock), _)| (*signup, *clock)).unzip();

@@ -26,6 +26,12 @@ pub struct Weight {
     pub is_measured: bool,
 }
 
+impl Weight {
+    pub fn is_attack(&self, has_sign: bool) -> bool {
+        self.fails_to_verify || has_sign
+    }
+}
+
 /// A larger site has larger clusters of people every day.
 pub fn fewest_members(timeline: &Timeline) -> f32 {
     let days = (timeline.seconds_in(&(0..timeline.len())) / DAY).max(1.0);
@@ -42,9 +48,10 @@ fn verified_share<'a>(prospects: impl Iterator<Item = &'a Prospect>) -> Option<f
 
 /// Whether, from that place on, `innocent` are too many of all who have verified. The past knows nothing
 /// of a value that people too have only begun to send, as after a new release.
-pub fn are_people(timeline: &Timeline, innocent: &[Place], from: Place) -> bool {
-    let (window, has_verified) =
-        (from..timeline.len(), |place: &Place| timeline.has_verified(*place));
+pub fn are_people(prospects: &[Prospect], innocent: &[Place], from: Place) -> bool {
+    let window = from..prospects.len() as Place;
+    let has_verified =
+        |place: &Place| prospects.get(*place as usize).is_some_and(|own| own.has_verified);
     let own = within(innocent, &window).iter().copied().filter(has_verified).count() as f64;
     let tolerable = MOST_COLLATERAL * window.filter(has_verified).count() as f64;
     own > tolerable + 2.5 * tolerable.sqrt()
