@@ -116,11 +116,13 @@ fn store(
     if !frees.is_empty() {
         bans::lift(after.id, frees);
     }
-    noted
-        .map(|(action, freed)| (action, [freed, banning::freed(after)]))
-        .filter(|(_, [earlier, later])| before.differs_from(after) || earlier != later)
-        .map(|(action, freed)| audit::change(action, before, after, freed))
-        .is_some()
+    let Some((action, freed_before)) = noted else { return false };
+    let freed_after = banning::freed(after);
+    let is_changed = before.differs_from(after) || freed_before != freed_after;
+    if is_changed {
+        audit::change(action, before, after, [freed_before, freed_after]);
+    }
+    is_changed
 }
 
 /// For a server that has made a new user of a guest, who thereby sheds no restriction or ban.
@@ -128,8 +130,9 @@ pub fn succeed(guest: Uuid, id: Uuid) {
     let Some(guest) = users::find(guest) else { return };
     change(id, |user| {
         let wanted = user.clone().succeeding(&guest);
-        let covers = banning::to_cover(&wanted).filter(|_| wanted.ban_end() > user.ban_end());
-        Ok(Change { covers: covers.collect(), ..Change::unjudged(wanted) })
+        let gains_ban = wanted.ban_end() > user.ban_end();
+        let covers = if gains_ban { banning::to_cover(&wanted).collect() } else { Vec::new() };
+        Ok(Change { covers, ..Change::unjudged(wanted) })
     });
 }
 
