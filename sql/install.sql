@@ -24,6 +24,7 @@
 \ir users/indexes.sql
 \ir invitations/tables.sql
 \ir invitations/indexes.sql
+\ir relations/tables.sql
 \ir tokens/tables.sql
 \ir tokens/first_keys.sql
 \ir events/tables.sql
@@ -57,6 +58,9 @@
 \ir users/reviewing.sql
 \ir users/life_cycle.sql
 \ir invitations/inviting.sql
+\ir relations/indexing.sql
+\ir relations/finding.sql
+\ir relations/granting.sql
 \ir tokens/tokens.sql
 \ir supabase/hooks.sql
 \ir supabase/webhooks.sql

@@ -36,6 +36,7 @@ struct Report {
     signups_without_ip: u64,
     rules_on_ip: Vec<String>,
     rules: Vec<RuleResult>,
+    should_spare_unproven: bool,
     users: u64,
     throwaway_users: Suspects,
     shared_mailboxes: Suspects,
@@ -67,6 +68,7 @@ struct Person {
 #[derive(Deserialize)]
 struct Suspects {
     users: u64,
+    unproven_contacts: u64,
     examples: Vec<String>,
     reason: String,
 }
@@ -114,14 +116,21 @@ impl Suspects {
         let count = format!("{label}: {}", HumanCount(self.users));
         let Self { reason, examples, .. } = self;
         let source = format!("from gate.likely_fakes() where reason = '{reason}'");
-        match self.users {
-            0 => vec![count],
-            _ => vec![
-                format!("{count}, such as at {}", examples.join(", ")),
-                format!("  who:         select * {source};"),
-                format!("  clean up:    select count(gate.restrict_user(id)) {source};"),
-            ],
+        if self.users == 0 {
+            return vec![count];
         }
+        let mut lines = vec![
+            format!("{count}, such as at {}", examples.join(", ")),
+            format!("  who:         select * {source};"),
+            format!("  clean up:    select count(gate.restrict_user(id)) {source};"),
+        ];
+        if self.unproven_contacts > 0 {
+            lines.push(format!(
+                "  if banned:   {} emails and phones that these users never proved could not sign up.",
+                HumanCount(self.unproven_contacts)
+            ));
+        }
+        lines
     }
 }
 
@@ -162,6 +171,15 @@ impl Report {
             ]
             .concat(),
         );
+        if self.should_spare_unproven {
+            add_section(
+                "Before you ban",
+                vec![
+                    "A ban also covers an address that a bot only typed, and so shuts out its owner.".into(),
+                    "As your users verify, turn that off: select gate.configure('ban_unverified_contacts', 'off');".into(),
+                ],
+            );
+        }
         if let Some(step) = self.protection.next_step(self.has_built_in_shadow) {
             lines.extend([String::new(), step.to_owned()]);
         }

@@ -15,6 +15,10 @@ select to_jsonb(coalesce(
             end,
             case when verdict = 'attack' then format(
                 'clean up:    select gate.review_matching(''restrict'', %L, since => %L);', condition, started_at)
+            end,
+            case when verdict = 'attack' then
+                'if banned:   ' || nullif(gate.unproven_contacts_matching(condition, started_at), 0)
+                    || ' emails and phones that these users never proved could not sign up. They may be strangers''.'
             end),
         E'\n\n' order by ordinality),
     case

@@ -16,6 +16,7 @@ begin
             when 'gate_internal.setting_definitions'::regclass then 'where false'
             when 'gate_internal.built_in_rules'::regclass then 'where false'
             when 'gate_internal.first_keys'::regclass then 'where false'
+            when 'gate_internal.user_identifiers'::regclass then 'where false'
             else '' end);
     end loop;
 end $$;

@@ -141,8 +141,12 @@ begin
     last_audit_id := (select coalesce(max(id), 0) from only gate_internal.audit_trail);
     begin
         if config -> 'settings' <> 'null' then
-            delete from only gate_internal.setting_values;
-            for part in select * from jsonb_each_text(config -> 'settings') loop
+            -- A stored setting that the configuration lacks gets null, which resets it.
+            for part in
+                select key, given.value
+                from jsonb_each_text(config -> 'settings') as given
+                full join (select name as key from only gate_internal.setting_values) as stored using (key)
+            loop
                 path := '$.settings.' || left(part.key, 80);
                 perform gate.configure(part.key, part.value);
             end loop;

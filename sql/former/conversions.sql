@@ -181,6 +181,15 @@ begin atomic
             and users.own_contacts is null
             and kind is not null
             and contact is distinct from coalesce(users.email, users.phone)$$),
+    -- No dump has user_identifiers.
+    ('gate.users', $$
+        insert into gate_internal.user_identifiers
+        select derived.*
+        from %s as former
+        join gate_internal.derived_identifiers as derived on user_id = former.id
+        on conflict do nothing$$),
+    ('gate_internal.setting_values', $$
+        select gate_internal.index_devices() from %s as former where name = 'device_key'$$),
 
     ('gate_internal.decision_log', $$
         update only gate_internal.decision_log as log
@@ -306,7 +315,7 @@ begin
     foreach relation in array '{
         gate.users, gate.signing_keys, gate_internal.audit_trail, gate_internal.decision_log,
         gate_internal.deleted_users, gate_internal.entries, gate_internal.held_signups, gate_internal.lapsed_holds,
-        gate_internal.signup_counts
+        gate_internal.setting_values, gate_internal.signup_counts
     }'::regclass[] loop
         -- Every dump turns check_function_bodies off.
         execute format(

@@ -43,6 +43,11 @@ from (values
         'Your mailbox has several accounts here, so we are checking this one. If it is urgent, contact us.',
         'Dots and +tags turn one mailbox into any number of accounts. This is at least its fourth in a week.'),
 
+    ('related_to_banned', 1, 'standard', 'Related to a banned user', 'restrict', 403,
+        'isRelatedToBanned',
+        'We are checking your account before you can use it. If it is urgent, contact us.',
+        'A banned user had this device, or this IP address and a similar email. It may also be their family.'),
+
     ('hosting', 1, 'strict', 'Hosting network', 'restrict', 403,
         -- Amazon (two), Google Cloud, Microsoft, Oracle, DigitalOcean, OVH, Hetzner, Linode, Vultr, Contabo,
         -- Scaleway, Alibaba, Tencent and M247.

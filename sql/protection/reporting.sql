@@ -137,7 +137,7 @@ create or replace function gate_internal.fakes_summary() returns jsonb
 language sql stable
 begin atomic
     with places as materialized (
-        select reason, count(*) as users,
+        select reason, count(*) as users, gate.unproven_contacts(array_agg(id)) as unproven,
             case reason when 'alias' then canonical_email else split_part(fake.email, '@', -1) end as place
         from gate.likely_fakes() as fake
         join only gate.users using (id)
@@ -146,6 +146,7 @@ begin atomic
     select jsonb_object_agg(key, jsonb_build_object(
         'reason', kind,
         'users', (select coalesce(sum(users), 0) from places where reason = kind),
+        'unproven_contacts', (select coalesce(sum(unproven), 0) from places where reason = kind),
         'examples', array(select place from places where reason = kind order by users desc, place limit 3)))
     from (values ('throwaway_users', 'throwaway'), ('shared_mailboxes', 'alias')) as kinds (key, kind);
 end;
@@ -165,6 +166,8 @@ return (
             from only gate.rules
             where enabled and (expires_at <= now()) is not true and gate_internal.needs_address(condition)
             order by priority desc, id),
+        'should_spare_unproven', (select value = 'on' from gate.settings where name = 'ban_unverified_contacts')
+            and exists (select from only gate.users where email_verified or verified_at is not null),
         'users', (select count(*) from only gate.users)) || gate_internal.fakes_summary()
     from only gate_internal.decision_log
     where decided_at >= now() - least(since, '100 years') and (is_counted or outcome = 'reject'));

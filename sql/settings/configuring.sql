@@ -56,6 +56,9 @@ begin
             when lower(value) = 'none' then 'none'
             when gate_internal.is_phone_region(upper(value)) then upper(value)
         end;
+    when 'device_key' then
+        hint := 'Give signals.KEY or userMetadata.KEY, such as signals.device.';
+        value := substring(value from '^(?:signals|userMetadata)[.]\S{1,100}$');
     when 'role' then
         hint := 'Name a role that is no superuser and does not bypass row-level security.';
         if octet_length(value) > 63
@@ -107,5 +110,8 @@ begin
     values (
         'configure', 'setting ' || name, to_jsonb(old_value), to_jsonb(gate_internal.setting(name)),
         gate_internal.current_change(), jsonb_build_object('stored', old_stored));
+    if name = 'device_key' and gate_internal.setting(name) <> old_value then
+        perform gate_internal.follow_device_key();
+    end if;
 end $$;
 comment on function gate.configure is 'Checks and stores a setting. A null value resets it.';

@@ -22,7 +22,7 @@ begin
     if to_regrole('service_role') is not null then
         grant select on gate.review_queue to service_role;
         grant execute on function gate.get_user, gate.is_held, gate.approve_user, gate.restrict_user, gate.ban_user,
-            gate.create_invite, gate.redeem_invite, gate.hook_evaluate_message
+            gate.create_invite, gate.redeem_invite, gate.hook_evaluate_message, gate.claim
         to service_role;
     end if;
     if gate_internal.adopt_supabase_users() then
@@ -85,7 +85,7 @@ begin
     if to_regrole('service_role') is not null then
         revoke select on gate.review_queue from service_role;
         revoke execute on function gate.get_user, gate.is_held, gate.approve_user, gate.restrict_user, gate.ban_user,
-            gate.create_invite, gate.redeem_invite, gate.hook_evaluate_message
+            gate.create_invite, gate.redeem_invite, gate.hook_evaluate_message, gate.claim
         from service_role;
     end if;
     if to_regrole('supabase_auth_admin') is not null then

@@ -41,6 +41,9 @@ create index users_by_ip on gate.users (gate_internal.client_network(signup ->> 
 \ir ../protection/tables.sql
 \ir ../configuration/tables.sql
 \ir ../supabase/link_tables.sql
+\ir ../relations/tables.sql
+comment on table gate_internal.banned_contacts is
+    'Keyed hashes of the mailboxes, phones and identities of banned users, and of their traces.';
 
 \ir ../lists/announcing.sql
 \ir ../audit/log.sql
@@ -64,6 +67,9 @@ create index users_by_ip on gate.users (gate_internal.client_network(signup ->> 
 \ir ../users/reviewing.sql
 \ir ../users/life_cycle.sql
 \ir ../invitations/inviting.sql
+\ir ../relations/indexing.sql
+\ir ../relations/finding.sql
+\ir ../relations/granting.sql
 \ir ../tokens/tokens.sql
 \ir ../supabase/hooks.sql
 \ir ../supabase/webhooks.sql
@@ -108,12 +114,16 @@ grant execute on function
 to gate_auth;
 grant execute on function gate.link_supabase to gate_admin;
 grant select on gate.supabase_link to gate_admin;
+grant execute on function gate.related_users to gate_admin, gate_reviewer, gate_auth;
+grant execute on function gate.ban_same_person, gate.unproven_contacts to gate_admin, gate_reviewer;
+grant execute on function gate.unproven_contacts_matching, gate.release_claim to gate_admin;
+grant execute on function gate.claim, gate.verify_phone to gate_auth;
 do $$
 begin
     if to_regrole('service_role') is not null
         and exists (select from pg_trigger where tgfoid = 'gate_internal.follow_supabase_user'::regproc)
     then
-        grant execute on function gate.hook_evaluate_message to service_role;
+        grant execute on function gate.hook_evaluate_message, gate.claim to service_role;
     end if;
 end $$;
 
@@ -123,6 +133,7 @@ set local gate.is_updating = 'off';
 call gate_internal.convert('gate_internal.decision_log');
 call gate_internal.convert('gate_internal.lapsed_holds');
 \ir ../users/checks.sql
+select gate_internal.trace_bans();
 -- An update from before 0.3.0 has put this off until the tables had today's form.
 do $$
 begin

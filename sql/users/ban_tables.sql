@@ -6,12 +6,13 @@ create table gate_internal.banned_contacts (
     hash bytea,
     user_id uuid,
     until timestamptz,
+    -- True for an identity or a trace, and otherwise the hash is of a mailbox or a phone.
     is_identity boolean,
     primary key (hash, user_id)
 );
 create index banned_contacts_by_user on gate_internal.banned_contacts (user_id);
 comment on table gate_internal.banned_contacts is
-    'Keyed hashes of the mailboxes, phones and identities of banned users.';
+    'Keyed hashes of the mailboxes, phones and identities of banned users, and of their traces.';
 
 create table gate_internal.deleted_users (
     id uuid primary key,

@@ -2,6 +2,10 @@ create or replace function gate_internal.canonical_email(email text) returns tex
 immutable strict parallel safe language c as 'MODULE_PATHNAME', 'canonical_email_wrapper';
 comment on function gate_internal.canonical_email is 'The canonicalEmail of a normalised address.';
 
+create or replace function gate_internal.similar_email(email text) returns text
+immutable strict parallel safe language c as 'MODULE_PATHNAME', 'similar_email_wrapper';
+comment on function gate_internal.similar_email is 'One spelling for the addresses that differ only by a number.';
+
 create or replace function gate_internal.client_network(ip text) returns text
 immutable strict parallel safe language c as 'MODULE_PATHNAME', 'client_network_wrapper';
 comment on function gate_internal.client_network is 'The IPv4 address, or the IPv6 /64, that stands for one client.';

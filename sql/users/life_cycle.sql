@@ -41,6 +41,12 @@ language c as 'MODULE_PATHNAME', 'verify_email_wrapper';
 comment on function gate.verify_email is
     'Records that a user''s email is verified. It refuses an email other than their present one.';
 
+create or replace function gate.verify_phone(id uuid, phone text default null) returns void
+security definer set search_path = pg_catalog, pg_temp
+language c as 'MODULE_PATHNAME', 'verify_phone_wrapper';
+comment on function gate.verify_phone is
+    'Records that a user has proven their phone. It refuses a number other than their present one.';
+
 create or replace function gate.link_identity(id uuid, provider text, subject text) returns void
 security definer set search_path = pg_catalog, pg_temp
 language c as 'MODULE_PATHNAME', 'link_identity_wrapper';

@@ -22,7 +22,7 @@ use super::facts::{LiveFacts, Person};
 use super::report::{OrRaise, warn};
 use super::store::log::{self, Entry, Shadow, Trail};
 use super::store::rules::{self, Configuration};
-use super::store::{counts, housekeeping, ranges, recount, revising, users};
+use super::store::{counts, housekeeping, recount, revising, users};
 use super::sys::cache::{self, CONFIGURATION, ENTRIES};
 use super::sys::{Table, backend};
 
@@ -310,7 +310,7 @@ impl LiveDecision {
             row.zip(entry.event).filter(|_| entry.is_counted)
         {
             let keys = configuration.policy.counted.iter();
-            keys.filter_map(|key| key.value(attempt, ranges::asn))
+            keys.filter_map(|key| counts::value_for(key, attempt))
                 .for_each(|key| counts::add(&key, at, id));
             recount::schedule_own_recount(configuration.generation);
         }

@@ -6,13 +6,14 @@ use std::net::IpAddr;
 use gate_core::condition::{Count, Facts};
 use gate_core::list::ranges::Owner;
 use gate_core::list::{List, Match};
-use gate_core::signup::{Attempt, AuthMethod, CountKey, Event, INVITE_CODE};
+use gate_core::signup::{Attempt, AuthMethod, CountKey, DeviceKey, Event, INVITE_CODE};
 use gate_core::time::Time;
 use gate_core::user::invitation::{Invitation, InviteUse};
 use gate_core::user::registration::LoggedAttempt;
 use gate_core::user::{Contact, Contacts, User};
 use uuid::Uuid;
 
+use super::relations;
 use super::store::invite_uses::Invitee;
 use super::store::rules::Configuration;
 use super::store::{
@@ -76,7 +77,7 @@ impl<'a> LiveFacts<'a> {
             for_duplicates.into_iter().chain(&policy.counted_live).skip(self.turns_taken.get());
         for key in keys.take_while(|key| self.takes_locks && *key <= wanted) {
             self.turns_taken.update(|taken| taken + 1);
-            if let Some(value) = key.value(&self.event.attempt, ranges::asn) {
+            if let Some(value) = counts::value_for(key, &self.event.attempt) {
                 lock::member(key.name(), &value);
             }
         }
@@ -172,6 +173,15 @@ impl Facts for LiveFacts<'_> {
 
     fn shared_since(&self, ip: IpAddr) -> Option<Time> {
         users::shared_since(ip)
+    }
+
+    fn device_key(&self) -> DeviceKey {
+        self.configuration.settings.device_key.clone()
+    }
+
+    fn is_related_to_banned(&self, attempt: &Attempt<'_>) -> bool {
+        let own_id = self.person.user.map(|user| user.id);
+        relations::shares_trace(attempt, |banned| Some(banned) != own_id, relations::is_crowded)
     }
 
     fn is_duplicate(&self, canonical_email: &str) -> bool {

@@ -5,6 +5,7 @@ mod facts;
 mod functions;
 mod life_cycle;
 mod past;
+mod relations;
 mod replay;
 mod report;
 mod store;

@@ -10,13 +10,14 @@ use gate_core::condition::{Count, Facts, Scope, Variable};
 use gate_core::json::Json;
 use gate_core::list::ranges::Owner;
 use gate_core::list::{List, Match};
-use gate_core::signup::{Attempt, SlidingCount};
+use gate_core::signup::{Attempt, DeviceKey, SlidingCount};
 use gate_core::time::Time;
-use gate_core::user::Contacts;
+use gate_core::user::{Contacts, Identifier};
 use pgrx::datum::TimestampWithTimeZone;
 
+use super::relations;
 use super::report::OrRaise;
-use super::store::{attempts, bans, lists, log, ranges, users};
+use super::store::{attempts, bans, counts, lists, log, ranges, settings, tombstones, users};
 use super::sys::spi::{self, Cursor};
 use super::sys::{Row, backend, role, values};
 
@@ -74,6 +75,8 @@ pub struct ReplayContext {
     first_users: Cache<String>,
     /// A cache of the time since which each address has been shared.
     shared_addresses: Cache<IpAddr>,
+    /// A cache of whether each identifier is crowded.
+    crowds: Cache<Identifier, bool>,
 }
 
 impl ReplayContext {
@@ -82,13 +85,13 @@ impl ReplayContext {
     }
 }
 
-type Cache<Key> = RefCell<foldhash::HashMap<Key, Option<Time>>>;
+type Cache<Key, Fact = Option<Time>> = RefCell<foldhash::HashMap<Key, Fact>>;
 
-fn cached<Key: Hash + Eq>(
-    cache: &Cache<Key>,
+fn cached<Key: Hash + Eq, Fact: Copy>(
+    cache: &Cache<Key, Fact>,
     key: Key,
-    find: impl FnOnce() -> Option<Time>,
-) -> Option<Time> {
+    find: impl FnOnce() -> Fact,
+) -> Fact {
     let mut cache = cache.borrow_mut();
     if cache.len() >= MAX_CACHED_FACTS {
         cache.clear();
@@ -101,7 +104,7 @@ fn cached<Key: Hash + Eq>(
 pub struct PastFacts<'a> {
     pub row: Row<'a>,
     context: &'a ReplayContext,
-    /// The time at which lists are read: an entry that had expired by then does not match.
+    /// The time at which lists and the traces of bans are read: an entry that had expired by then does not match.
     at: Time,
     pub approximations: Cell<Approximations>,
 }
@@ -161,6 +164,21 @@ impl Facts for PastFacts<'_> {
 
     fn recall(&self, variable: Variable) -> Option<Json<'_>> {
         self.row.optional::<Json<'_>>(c"kept")?.as_object()?.get(variable.name())
+    }
+
+    fn device_key(&self) -> DeviceKey {
+        settings::device_key()
+    }
+
+    fn is_related_to_banned(&self, attempt: &Attempt<'_>) -> bool {
+        let was_banned_by_then = |id| {
+            let user = users::find(id).or_else(|| Some(tombstones::find(id)?.to_user()));
+            Some(id) != self.row.optional(c"user_id")
+                && user.and_then(|user| user.ban).is_some_and(|ban| ban.since <= self.at)
+        };
+        relations::shares_trace(attempt, was_banned_by_then, |shared| {
+            cached(&self.context.crowds, shared.clone(), || relations::is_crowded(shared))
+        })
     }
 
     fn is_duplicate(&self, canonical_email: &str) -> bool {
@@ -266,7 +284,7 @@ impl<V: Visitor> Replay<V> {
         let is_counted = row.get(c"is_counted");
         for (count, window) in &mut self.context.windows {
             window.advance_to(at).or_raise();
-            if is_counted && let Some(key) = count.key.value(&attempt, ranges::asn) {
+            if is_counted && let Some(key) = counts::value_for(&count.key, &attempt) {
                 window.add(&key, at).or_raise();
             }
         }

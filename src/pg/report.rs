@@ -41,6 +41,10 @@ pub fn warn(problem: Problem) {
     report(problem, PgSqlErrorCode::ERRCODE_WARNING).report(PgLogLevel::WARNING);
 }
 
+pub fn notice(remark: Problem) {
+    report(remark, PgSqlErrorCode::ERRCODE_SUCCESSFUL_COMPLETION).report(PgLogLevel::NOTICE);
+}
+
 /// Unwraps a result, raising its problem as a Postgres error.
 pub trait OrRaise<T> {
     fn or_raise(self) -> T;

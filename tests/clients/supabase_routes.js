@@ -49,7 +49,10 @@ export const MINIMAL_SCHEMA = read("pg_test/minimal_supabase.sql").replace(
 /** The options of `fetch` for a hook's request. */
 export function signed(secret, name, event, time = new Date()) {
   const now = new Date();
-  const body = JSON.stringify({ ...event, metadata: { name, time, uuid: randomUUID() } });
+  const body = JSON.stringify({
+    ...event,
+    metadata: { ...event.metadata, name, time, uuid: randomUUID() },
+  });
   const headers = {
     "webhook-id": "id",
     "webhook-timestamp": `${Math.floor(now / 1000)}`,

@@ -92,8 +92,11 @@ export async function startSupabase(database, settings) {
 
   // Supabase's gateway takes the prefix off.
   const direct = (address, options) => fetch(String(address).replace("/auth/v1", ""), options);
-  const client = (key = keys.anon) =>
-    createClient(url, key, { global: { fetch: direct }, auth: { autoRefreshToken: false } }).auth;
+  const client = (key = keys.anon, headers = {}) =>
+    createClient(url, key, {
+      global: { fetch: direct, headers },
+      auth: { autoRefreshToken: false },
+    }).auth;
   const redirect = async (address) =>
     new URL((await direct(address, { redirect: "manual" })).headers.get("location"));
 

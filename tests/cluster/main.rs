@@ -4,6 +4,7 @@
 
 mod attaching;
 mod backups;
+mod benefits;
 mod caches;
 mod clients;
 mod concurrency;
@@ -31,6 +32,7 @@ mod privileges;
 mod program;
 mod protection;
 mod races;
+mod relations;
 mod releases;
 mod replays;
 mod reporting;

@@ -9,6 +9,7 @@ const AUTH: &str =
     "approve_user ban_user change_email convert_user delete_user get_user hook_after_user_created hook_custom_access_token
     hook_evaluate_signup hook_http issue_token register_user restrict_user revoke_tokens sign_up verify_email
     create_invite redeem_invite is_held link_identity find_users take_events take_events_in_turn postpone_events finish_events watch
+    claim verify_phone related_users
     hook_evaluate_message follow_account adopt_accounts take_standings finish_standings first_standing
     hook_evaluate_change release_user_id user_ids open_request close_request try_statement readiness openid_configuration select:review_queue";
 const ADMIN: &str = "approve_user backtest build_condition configure create_list drop_list explain_signup
@@ -18,11 +19,13 @@ const ADMIN: &str = "approve_user backtest build_condition configure create_list
     import_history try_import_history find_waves top_values watch readiness create_api_key revoke_api_key select:api_keys import_config_file import_stack_config_file import_ip_country_files
     create_invite revoke_invite select:invites select:variables select:decision_details
     is_held try_list_import try_import_countries import_ip_networks try_import_networks backtest_edit parse_condition check_condition
+    related_users ban_same_person unproven_contacts unproven_contacts_matching release_claim
     protect rule_report report likely_fakes find_similar list_sync select:protection link_supabase select:supabase_link
     select:rules insert:rules update:rules delete:rules truncate:rules
     select:audit_log select:decisions select:list_entries select:lists select:review_queue select:rule_stats
     select:settings select:user_standing select:users some_columns:signing_keys";
 const REVIEWER: &str = "get_user is_held find_users approve_user restrict_user ban_user unban unban_user create_invite revoke_invite
+    related_users ban_same_person unproven_contacts
     select:review_queue select:user_standing select:users select:bans select:invites select:invite_uses";
 
 const FUNCTIONS: &str =

@@ -71,7 +71,7 @@ impl Condition {
     pub fn draws_on(&self, source: Source) -> bool {
         self.root.descendants().any(|node| match node {
             Node::Variable(variable) => variable.source() == source,
-            Node::RecentSignups(count) => count.key.source() == source,
+            Node::RecentSignups(count) => count.key.source(Default::default) == source,
             _ => false,
         })
     }

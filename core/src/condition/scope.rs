@@ -11,7 +11,7 @@ use super::{Count, Fault, Reader, Variable};
 use crate::json::{Document, Json, Part};
 use crate::list::ranges::Owner;
 use crate::list::{List, Match};
-use crate::signup::{Attempt, email};
+use crate::signup::{Attempt, CountKey, DeviceKey, email};
 use crate::time::Time;
 
 const NANOSECONDS: i64 = 1_000_000_000;
@@ -35,6 +35,13 @@ pub trait Facts {
     /// What a kept variable was, in a replay.
     fn recall(&self, _variable: Variable) -> Option<Json<'_>> {
         None
+    }
+    /// The setting `device_key`.
+    fn device_key(&self) -> DeviceKey {
+        DeviceKey::default()
+    }
+    fn is_related_to_banned(&self, _attempt: &Attempt<'_>) -> bool {
+        false
     }
     fn is_duplicate(&self, canonical_email: &str) -> bool;
     fn is_banned(&self, attempt: &Attempt<'_>) -> bool;
@@ -144,13 +151,17 @@ impl<'a> Scope<'a> {
     }
 
     pub fn recent_signups(&self, count: &Count, enough: i64) -> Result<i64, Fault> {
-        if !self.attempt.known.includes(count.key.source()) {
+        if !self.attempt.known.includes(count.key.source(|| self.facts.device_key())) {
             return Err(Fault::Unknown);
         }
-        Ok(count
-            .key
-            .value(self.attempt, |ip| self.facts.owner(ip).map(|owner| owner.asn))
-            .map_or(0, |key| self.facts.recent_signups(count, &key, enough)))
+        let key = self.value_for(&count.key);
+        Ok(key.map_or(0, |key| self.facts.recent_signups(count, &key, enough)))
+    }
+
+    /// The text that the attempt is counted under, for that key.
+    pub fn value_for(&self, key: &CountKey) -> Option<String> {
+        let asn_of = |ip| self.facts.owner(ip).map(|owner| owner.asn);
+        key.value(self.attempt, asn_of, || self.facts.device_key())
     }
 
     /// `None` unless it had to be worked out, and a rule had that done.

@@ -128,6 +128,8 @@ variables! {
         "The address is private, or many verified users came from it on earlier days, as from an office or a proxy.";
     PhoneAge = "phoneAge", Phone, Span(phone_age),
         "Since the first logged attempt with this phone; zero if there was none.", kept;
+    IsRelatedToBanned = "isRelatedToBanned", Details, Flag(|scope| scope.facts.is_related_to_banned(scope.attempt)),
+        "A banned user had the same device, or both the same IP address and a similar email.";
 }
 
 fn country_code(scope: &Scope<'_>) -> String {

@@ -4,19 +4,11 @@ use std::borrow::Cow;
 use std::net::IpAddr;
 use std::rc::Rc;
 
-use aws_lc_rs::digest::{SHA256, digest};
-use base64::Engine;
-use base64::prelude::BASE64_STANDARD_NO_PAD as BASE64;
-
-use super::{Attempt, Source, email, mailbox, network};
-use crate::json::{Json, Number};
+use super::{Attempt, DeviceKey, Source, device, email, mailbox, network};
 use crate::problem::{Problem, Result, excerpt};
 
 const SIGNAL: &str = "signals.";
 const MAX_SIGNAL_NAME_BYTES: usize = 100;
-/// The longest signal that is counted by its text. A longer one is counted by its hash, so that it
-/// fits in an index.
-const MAX_SIGNAL_BYTES: usize = 200;
 const DIGITS_AFTER_PREFIX: usize = 3;
 
 /// Something that sign-ups can share and be counted by. The variants are listed narrowest first,
@@ -26,6 +18,8 @@ pub enum CountKey {
     CanonicalEmail,
     SimilarEmail,
     Phone,
+    /// The id that the setting `device_key` points to.
+    Device,
     Ip,
     /// One of the caller's signals, by its full name, such as `signals.device`.
     Signal(Rc<str>),
@@ -39,10 +33,11 @@ pub enum CountKey {
 
 impl CountKey {
     /// Every key except the signals, whose names the rules choose.
-    pub const FIXED: [Self; 10] = [
+    pub const FIXED: [Self; 11] = [
         Self::CanonicalEmail,
         Self::SimilarEmail,
         Self::Phone,
+        Self::Device,
         Self::Ip,
         Self::PhonePrefix,
         Self::Subnet,
@@ -57,6 +52,7 @@ impl CountKey {
             Self::CanonicalEmail => "canonicalEmail",
             Self::SimilarEmail => "similarEmail",
             Self::Phone => "phone",
+            Self::Device => "device",
             Self::Ip => "ip",
             Self::Signal(name) => name,
             Self::PhonePrefix => "phonePrefix",
@@ -82,7 +78,7 @@ impl CountKey {
     }
 
     /// Returns the part of an attempt that this key is derived from.
-    pub fn source(&self) -> Source {
+    pub fn source(&self, device_key: impl FnOnce() -> DeviceKey) -> Source {
         match self {
             Self::CanonicalEmail
             | Self::SimilarEmail
@@ -90,6 +86,7 @@ impl CountKey {
             | Self::RegistrableDomain => Source::Email,
             Self::Phone | Self::PhonePrefix => Source::Phone,
             Self::Ip | Self::Subnet | Self::Asn => Source::Details,
+            Self::Device => device_key().source(),
             Self::Signal(_) => Source::Signals,
             Self::All => Source::Nothing,
         }
@@ -101,6 +98,7 @@ impl CountKey {
         &self,
         attempt: &Attempt<'_>,
         asn_of: impl FnOnce(IpAddr) -> Option<u32>,
+        device_key: impl FnOnce() -> DeviceKey,
     ) -> Option<String> {
         let subnet = |ip: IpAddr| network::enclosing(ip, if ip.is_ipv4() { 24 } else { 48 });
         let address = &attempt.email;
@@ -115,25 +113,10 @@ impl CountKey {
             Self::Asn => asn_of(attempt.ip?)?.to_string().into(),
             Self::EmailDomain => email::domain_of(address).into(),
             Self::RegistrableDomain => email::registrable(email::domain_of(address)).into(),
-            Self::Signal(name) => signal(attempt, name.strip_prefix(SIGNAL)?)?,
+            Self::Signal(name) => device::value_at(attempt.signals, name.strip_prefix(SIGNAL)?)?,
+            Self::Device => device_key().id_in(attempt.signals, attempt.user_metadata)?.into(),
             Self::All => "*".into(),
         };
         (!shared.is_empty()).then(|| [self.name(), " ", &shared].concat())
     }
-}
-
-/// Returns a string or number signal as text. `name` is tried as one key, and then as a dotted
-/// path.
-fn signal<'a>(attempt: &Attempt<'a>, name: &str) -> Option<Cow<'a, str>> {
-    let nested = || {
-        name.split('.')
-            .try_fold(Json::Object(attempt.signals), |map, key| map.as_object()?.get(key))
-    };
-    Some(match attempt.signals.get(name).or_else(nested)? {
-        Json::String(text) if text.len() <= MAX_SIGNAL_BYTES => text.into(),
-        Json::String(text) => BASE64.encode(digest(&SHA256, text.as_bytes())).into(),
-        Json::Number(Number::Int(number)) => number.to_string().into(),
-        Json::Number(Number::Double(number)) => format!("{number:e}").into(),
-        _ => return None,
-    })
 }

@@ -2,6 +2,7 @@
 
 mod attempt;
 mod count_key;
+mod device;
 mod disguise;
 pub mod email;
 mod event;
@@ -15,6 +16,7 @@ mod sliding_count;
 
 pub use attempt::{Attempt, AuthMethod, INVITE_CODE, Known, RawAttempt, Source};
 pub use count_key::CountKey;
+pub use device::DeviceKey;
 pub use event::{
     Event, auth_method_of, check_list_lengths, identities, is_external, subject, subject_in,
     verified_emails,

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use super::email::domain_and_parents;
+use super::email::{domain_and_parents, registrable};
 use crate::list::List;
 
 static THROWAWAY: LazyLock<Option<fst::Set<&[u8]>>> = LazyLock::new(|| {
@@ -22,6 +22,33 @@ const RELAYS: &[&str] = &[
     "addy.io", "anonaddy.com", "anonaddy.me",
     "33mail.com",
 ];
+
+/// Mail providers that are open to anyone, and that have one name under many endings, as in `yahoo.co.uk`.
+#[rustfmt::skip]
+const LARGE_PROVIDERS: &[&str] = &[
+    "gmail", "googlemail", "outlook", "hotmail", "live", "msn", "yahoo", "ymail", "aol", "icloud", "proton",
+    "protonmail", "gmx", "yandex", "fastmail", "zoho", "zohomail", "tutanota",
+];
+/// Further mail providers that are open to anyone, and internet providers that give out mailboxes.
+#[rustfmt::skip]
+const PUBLIC_DOMAINS: &[&str] = &[
+    "me.com", "mac.com", "pm.me", "tuta.com", "tuta.io", "hey.com", "mail.com", "email.com", "mailbox.org",
+    "posteo.de", "web.de", "t-online.de", "freenet.de", "orange.fr", "wanadoo.fr", "free.fr", "sfr.fr",
+    "laposte.net", "libero.it", "virgilio.it", "wp.pl", "o2.pl", "onet.pl", "interia.pl", "seznam.cz",
+    "mail.ru", "bk.ru", "inbox.ru", "list.ru", "rambler.ru", "ya.ru", "ukr.net", "qq.com", "foxmail.com",
+    "163.com", "126.com", "sina.com", "naver.com", "daum.net", "hanmail.net", "rediffmail.com", "uol.com.br",
+    "bol.com.br", "comcast.net", "att.net", "verizon.net", "sbcglobal.net", "btinternet.com", "bigpond.com",
+];
+
+/// Whether strangers have addresses at that domain, so that sharing it says nothing about them.
+pub fn is_public(domain: &str) -> bool {
+    let registrable = registrable(domain);
+    let name = registrable.split('.').next().unwrap_or_default();
+    LARGE_PROVIDERS.contains(&name)
+        || PUBLIC_DOMAINS.contains(&registrable)
+        || is_relay(domain)
+        || is_throwaway(domain)
+}
 
 pub fn is_relay(domain: &str) -> bool {
     domain_and_parents(domain).any(|candidate| RELAYS.contains(&candidate))

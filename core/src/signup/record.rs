@@ -3,7 +3,9 @@
 //! Its keys are the names of the SQL functions' arguments, so that the attempt can be checked again
 //! with some of them changed.
 
-use super::{Attempt, AuthMethod, INVITE_CODE, auth_method_of};
+use std::net::IpAddr;
+
+use super::{Attempt, AuthMethod, DeviceKey, INVITE_CODE, auth_method_of, network};
 use crate::json::{Document, Json, Member, Object, Part};
 use crate::problem::Result;
 use crate::time::Time;
@@ -160,6 +162,14 @@ impl Record {
     /// Returns the id of the attempt's log row, if it was logged.
     pub fn decision_id(&self) -> Option<i64> {
         self.0.object().get("decision_id").and_then(Json::as_int)
+    }
+
+    pub fn ip(&self) -> Option<IpAddr> {
+        self.0.object().text("ip").and_then(network::parse_address)
+    }
+
+    pub fn device(&self, key: &DeviceKey) -> Option<String> {
+        key.id_in(self.0.object().nested("signals"), self.0.object().nested("user_metadata"))
     }
 
     pub fn auth_method(&self) -> Option<AuthMethod> {

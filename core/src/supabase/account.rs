@@ -49,7 +49,7 @@ pub struct Account<'a> {
     pub phone: Option<&'a str>,
     pub is_anonymous: Option<bool>,
     pub is_email_confirmed: Option<bool>,
-    pub is_phone_confirmed: bool,
+    pub is_phone_confirmed: Option<bool>,
     /// When the email and the phone were confirmed, if the source says.
     pub confirmed_at: [Option<Time>; 2],
     pub requested_email: Option<&'a str>,
@@ -91,7 +91,7 @@ impl<'a> Account<'a> {
             phone: fields.text(c"phone").map(Option::unwrap_or_default),
             is_anonymous: fields.flag(c"is_anonymous").map(Option::unwrap_or_default),
             is_email_confirmed: Some(time(c"email_confirmed_at").is_some()),
-            is_phone_confirmed: time(c"phone_confirmed_at").is_some(),
+            is_phone_confirmed: fields.time(c"phone_confirmed_at").map(|time| time.is_some()),
             confirmed_at: [c"email_confirmed_at", c"phone_confirmed_at"].map(time),
             requested_email: requested(c"email_change"),
             requested_phone: requested(c"phone_change"),
@@ -155,11 +155,12 @@ impl<'a> Account<'a> {
         identities.chain(emails)
     }
 
-    /// The contacts that this account proves. A new phone is among them, as Supabase Auth stores a
-    /// new phone only once it is confirmed.
+    /// The contacts that this account proves. Where it does not say whether its phone is confirmed, a
+    /// new phone is among them, as Supabase Auth stores a new phone only once it is confirmed.
     pub(super) fn proven_contacts(&self, user: &User) -> Vec<Contact> {
-        let phone =
-            self.contacts_of(user).phone.filter(|new| Some(new) != user.contacts.phone.as_ref());
+        let phone = self.contacts_of(user).phone.filter(|phone| {
+            self.is_phone_confirmed.unwrap_or(Some(phone) != user.contacts.phone.as_ref())
+        });
         self.listed_contacts().chain(phone.map(Contact::Phone)).collect()
     }
 
@@ -201,8 +202,11 @@ impl<'a> Account<'a> {
         let listed = signup::identities(self.identities);
         let identities = listed.iter().cloned().chain(trusted).map(Contact::Identity);
         let own_contacts = user.own_contacts();
-        let user =
-            user.with_own_contacts(own_contacts, identities.map(|identity| (identity, true)));
+        let phone = user.contacts.phone.clone().filter(|_| self.is_phone_confirmed == Some(true));
+        let [_, phone_confirmed_at] = self.confirmed_at;
+        let verified_at = phone.as_ref().and(phone_confirmed_at).map(|at| at.min(now));
+        let proven = identities.chain(phone.map(Contact::Phone)).map(|contact| (contact, true));
+        let user = User { verified_at, ..user }.with_own_contacts(own_contacts, proven);
         Ok(Registration {
             is_external: self.provider().map(signup::is_external),
             ..Registration::new(user, in_metadata.or(listed.into_iter().next()), origin)

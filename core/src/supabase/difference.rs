@@ -79,6 +79,8 @@ impl Account<'_> {
             && self.identities.is_none()
             && self.verified_emails.is_none()
             && !self.is_invited
+            && (self.is_phone_confirmed != Some(true)
+                || phone.clone().is_none_or(|number| user.has_proven(&Contact::Phone(number))))
             && self.is_anonymous == Some(user.is_anonymous)
             && self.is_email_confirmed.is_none_or(|is_confirmed| is_confirmed == *email_verified)
             && self.banned_until.is_none_or(|end| end == user.suspended_until)
@@ -253,7 +255,7 @@ impl Difference<'_> {
             Sighting::Trigger(before) => {
                 before.provider().is_some_and(|earlier| earlier != provider)
                     && before.is_email_confirmed == Some(false)
-                    && !before.is_phone_confirmed
+                    && before.is_phone_confirmed != Some(true)
             }
             Sighting::Hook(_) | Sighting::Queued(..) | Sighting::Report(_) => {
                 !self.user.contacts.email_verified && self.user.signup.came_by_other_than(provider)

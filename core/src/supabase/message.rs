@@ -88,7 +88,7 @@ impl<'a> Message<'a> {
             .filter(|factor| factor.text("status") == Some("verified"));
         let confirmed = match self.channel {
             Channel::Email => account.email.filter(|_| account.is_email_confirmed == Some(true)),
-            Channel::Phone => account.phone.filter(|_| account.is_phone_confirmed),
+            Channel::Phone => account.phone.filter(|_| account.is_phone_confirmed == Some(true)),
         };
         let mut proven =
             verified.filter_map(|factor| factor.text(self.channel.name())).chain(confirmed);

@@ -3,7 +3,7 @@
 //! A ban lies over the user's restriction, if they have one, and never changes it. So when a ban
 //! ends, the user is as they were before.
 
-use super::{Cause, Contact, Messages, Restriction, User};
+use super::{Cause, Contact, Messages, Restriction, Trace, User};
 use crate::time::Time;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,6 +29,7 @@ impl Ban {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ContactHash {
     pub hash: Vec<u8>,
+    /// True for an identity or a trace, and false for a mailbox or a phone.
     pub is_identity: bool,
 }
 
@@ -36,6 +37,8 @@ pub struct ContactHash {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum BanTarget {
     Contact(Contact),
+    /// A trace rejects nobody. It only makes `isRelatedToBanned` true.
+    Trace(Trace),
     /// A contact whose text is not known, such as a deleted user's.
     Hash(ContactHash),
 }

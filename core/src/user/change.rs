@@ -309,4 +309,20 @@ impl User {
         wanted.contacts.email_verified = true;
         Ok(Change::unchecked(wanted))
     }
+
+    /// `proven` is the number that the code went to, if the caller knows it.
+    pub fn verify_phone(&self, proven: Option<&str>) -> Result<Change> {
+        let Some(number) = &self.contacts.phone else {
+            let hint =
+                "A phone comes with gate.sign_up(), gate.register_user() or gate.convert_user().";
+            return Err(wrong_state(self, "has no phone", hint));
+        };
+        if proven.is_some()
+            && Contacts::as_given(None, proven, false).phone.as_ref() != Some(number)
+        {
+            let hint = "The code is for another number. Send a new one.";
+            return Err(wrong_state(self, "has another phone", hint));
+        }
+        Ok(Change::unchecked(self.clone()).proving(self, [Contact::Phone(number.clone())]))
+    }
 }

@@ -48,7 +48,7 @@ impl Dimension {
                 };
                 map.get(key).or_else(nested)?.to_value()?
             }
-            Self::Counted(key) => key.value(scope.attempt, |_| None)?.split_once(' ')?.1.into(),
+            Self::Counted(key) => scope.value_for(key)?.split_once(' ')?.1.into(),
         };
         let text = match value {
             Value::Null => return None,

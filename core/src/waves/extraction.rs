@@ -59,7 +59,10 @@ pub fn features(
             // A condition must never name a mailbox, and the time of a sign-up is left to the windows.
             (Reader::Moment(_), _) | (_, Some(Spelling::Mailbox)) => {}
             // These two serve to exempt people from rate rules. No wave is known by them.
-            _ if matches!(variable, Variable::IsSharedIp | Variable::PhoneAge) => {}
+            _ if matches!(
+                variable,
+                Variable::IsSharedIp | Variable::PhoneAge | Variable::IsRelatedToBanned
+            ) => {}
             _ => match scope.value(variable) {
                 Ok(Value::Map(map)) => {
                     extractor.map(&field, map, map_values.len() + MAX_MAP_VALUES, &mut map_values)

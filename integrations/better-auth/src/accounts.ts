@@ -80,6 +80,7 @@ export function accountOf(
     phone: stored && phone && !user.phoneNumberVerified ? undefined : phone,
     is_anonymous: Boolean(user.isAnonymous) && !email,
     email_confirmed_at: email && user.emailVerified ? new Date().toISOString() : null,
+    phone_confirmed_at: phone && user.phoneNumberVerified ? new Date().toISOString() : null,
     banned_until: user.banned ? banEnd : null,
   };
 }

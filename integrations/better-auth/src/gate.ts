@@ -13,6 +13,7 @@ export interface Account {
   phone?: string | null;
   is_anonymous?: boolean;
   email_confirmed_at?: string | null;
+  phone_confirmed_at?: string | null;
   banned_until?: string | null;
   identities?: Identity[];
   app_metadata?: { provider?: string };
@@ -35,6 +36,10 @@ export interface StoredUser {
   } | null;
   public_message: string | null;
 }
+
+export type Claim =
+  | { granted: true; reason: null }
+  | { granted: false; reason: "already_claimed" | "same_person" | "unverified" | "restricted" };
 
 export interface Metadata {
   [key: string]: unknown;
@@ -130,6 +135,10 @@ export class Gate {
 
   redeem(id: string, code: string): Promise<boolean> {
     return this.value("gate.redeem_invite(gate.user_id($1), $2)", id, code);
+  }
+
+  claim(id: string, benefit: string): Promise<Claim> {
+    return this.value("gate.claim(gate.user_id($1), $2)", id, benefit);
   }
 
   token(id: string): Promise<string> {

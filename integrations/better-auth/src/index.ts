@@ -1,5 +1,10 @@
 import type { AuthContext, BetterAuthPlugin } from "@better-auth/core";
-import { createAuthEndpoint, createAuthMiddleware, sessionMiddleware } from "better-auth/api";
+import {
+  APIError,
+  createAuthEndpoint,
+  createAuthMiddleware,
+  sessionMiddleware,
+} from "better-auth/api";
 import { doors, replyInstead } from "./doors.js";
 import { Users } from "./following.js";
 import { Gate } from "./gate.js";
@@ -9,6 +14,7 @@ import { ownPool, type Queryable } from "./pool.js";
 import { clientReader, type Sources } from "./requests.js";
 
 export type { Standing } from "./following.js";
+export type { Claim } from "./gate.js";
 export type { Facts } from "./requests.js";
 
 export interface SignupGateOptions extends Sources {
@@ -86,7 +92,21 @@ export function signupGate(options: SignupGateOptions = {}) {
           redeemed: await gate.redeem(context.session.user.id, codeOf(body?.code)),
         }),
       ),
-      // With no path, it is for the server alone.
+      // With no path, these are for the server alone.
+      claimBenefit: createAuthEndpoint(
+        {
+          method: "POST",
+          metadata: { $Infer: { body: {} as { userId: string; benefit: string } } },
+        },
+        async ({ body }) => {
+          const user = await users.find(body.userId);
+          if (!user)
+            throw new APIError("NOT_FOUND", { code: "USER_NOT_FOUND", message: "User not found" });
+          // The extension may have missed a proof.
+          await users.adopt(user);
+          return gate.claim(String(user.id), body.benefit);
+        },
+      ),
       adoptUsers: createAuthEndpoint({ method: "POST" }, async ({ context }) => {
         for (let adopted = 0; ; ) {
           const page = await context.internalAdapter.listUsers(ADOPTED_AT_ONCE, adopted, {

@@ -16,7 +16,7 @@ use super::json;
 use super::rules::reviewed;
 use crate::pg::replay::{Approximations, PastFacts, Replay, Source, Visitor};
 use crate::pg::report::{OrRaise, raise, required, warn};
-use crate::pg::store::ranges;
+use crate::pg::store::counts;
 use crate::pg::store::rules::{self, Configuration};
 use crate::pg::store::settings;
 use crate::pg::sys::{Inet, JsonbRef, backend};
@@ -207,23 +207,24 @@ fn replay(
     Replay::new(Source::Decisions, since, counts, backtest)
 }
 
-/// Returns the value that `recentSignups` counts an attempt under. It fills the table of counts.
+/// Returns the value that `recentSignups` counts an attempt under. It fills the table of counts. `map` is
+/// the attempt's signals or its metadata, whichever the key reads.
 #[pg_extern(sql = false)]
 fn count_key(
     key: Option<&str>,
     email: Option<&str>,
     ip: Option<Inet>,
     phone: Option<&str>,
-    signals: Option<JsonbRef<'_>>,
+    map: Option<JsonbRef<'_>>,
 ) -> Option<String> {
-    CountKey::parse(required(key, "key")).or_raise().value(
-        &Attempt {
-            email: email.unwrap_or_default().to_owned(),
-            ip: ip.and_then(|ip| ip.0).map(network::canonical),
-            phone: phone.unwrap_or_default().to_owned(),
-            signals: json(signals).as_object().unwrap_or_default(),
-            ..Attempt::default()
-        },
-        ranges::asn,
-    )
+    let map = json(map).as_object().unwrap_or_default();
+    let attempt = Attempt {
+        email: email.unwrap_or_default().to_owned(),
+        ip: ip.and_then(|ip| ip.0).map(network::canonical),
+        phone: phone.unwrap_or_default().to_owned(),
+        signals: map,
+        user_metadata: map,
+        ..Attempt::default()
+    };
+    counts::value_for(&CountKey::parse(required(key, "key")).or_raise(), &attempt)
 }

@@ -154,6 +154,11 @@ fn verify_email(id: Option<pgrx::Uuid>, email: Option<&str>) {
 }
 
 #[pg_extern(sql = false)]
+fn verify_phone(id: Option<pgrx::Uuid>, phone: Option<&str>) {
+    change(id, |user| user.verify_phone(phone));
+}
+
+#[pg_extern(sql = false)]
 fn link_identity(id: Option<pgrx::Uuid>, provider: Option<&str>, subject: Option<&str>) {
     let Some(subject) =
         signup::subject(required(provider, "provider"), required(subject, "subject"))

@@ -2,6 +2,7 @@
 
 mod api;
 mod backtest;
+mod benefits;
 mod deciding;
 mod files;
 mod former;
@@ -10,6 +11,7 @@ mod invitations;
 mod life_cycle;
 mod lists;
 mod matching;
+mod relations;
 mod reporting;
 mod reviewing;
 mod rules;

@@ -1,18 +1,20 @@
 //! Reviewing users, one or many at a time, and taking that back.
 
-use gate_core::problem::{Problem, excerpt};
+use gate_core::problem::{Code, Problem, excerpt};
 use gate_core::time::Time;
 use gate_core::user::undo::UndoRecord;
-use gate_core::user::{Contacts, Messages};
+use gate_core::user::{Contacts, Messages, User};
 use pgrx::datum::TimestampWithTimeZone;
 use pgrx::pg_extern;
 use serde_json::json;
 use uuid::Uuid;
 
 use super::{document, matching, user_id, uuid};
+use crate::pg::life_cycle::banning;
 use crate::pg::life_cycle::reviewing::{self, ReviewAction};
 use crate::pg::life_cycle::storing::{self, Home};
-use crate::pg::report::{OrRaise, raise, required, warn};
+use crate::pg::relations::{self, OthersStillIn};
+use crate::pg::report::{OrRaise, notice, raise, required, warn};
 use crate::pg::store::{audit, users};
 use crate::pg::supabase::following;
 use crate::pg::sys::{JsonbBuf, JsonbRef, Sorter, backend};
@@ -23,7 +25,7 @@ fn time(given: Option<TimestampWithTimeZone>, otherwise: Time) -> Time {
 
 fn try_review(id: Uuid, action: ReviewAction) -> Option<bool> {
     if matches!(action, ReviewAction::Ban(..)) {
-        following::learn_identities(id);
+        following::learn_proofs(id);
     }
     reviewing::review(id, action)
 }
@@ -59,6 +61,89 @@ fn ban_user(
         );
     }
     review(id, ReviewAction::Ban(Messages::within_limit(public, internal).or_raise(), until));
+    users::find(user_id(id)).inspect(tell_of_other_accounts);
+}
+
+fn tell_of_other_accounts(banned: &User) {
+    let OthersStillIn { proven, unproven, is_partial } = relations::others_still_in(banned);
+    let accounts = |count: usize| match (count, is_partial) {
+        (_, true) => format!("at least {count} other accounts"),
+        (1, false) => "1 other account".to_owned(),
+        (_, false) => format!("{count} other accounts"),
+    };
+    let id = banned.id;
+    if proven > 0 {
+        notice(
+            Problem::invalid(format!("still in: {} of the same person", accounts(proven)))
+                .hint(format!("To ban those too: select gate.ban_same_person('{id}');")),
+        );
+    }
+    if unproven > 0 {
+        let shared = "with the same mailbox or phone, which one side never proved";
+        notice(Problem::invalid(format!("still in: {} {shared}", accounts(unproven))).hint(
+            format!("Anyone can type an address. See: select * from gate.related_users('{id}');"),
+        ));
+    }
+}
+
+/// Reviews the users as one change, and returns `{change, users}`. `review` says whether it changed a user.
+fn review_each(ids: Sorter, mut review: impl FnMut(Uuid) -> bool) -> JsonbBuf {
+    let change = audit::current_change(true);
+    let mut changed = 0;
+    // Users are locked in the order of their ids, as everywhere, so that nothing deadlocks.
+    for id in ids.into_sorted().flat_map(|bytes| Uuid::from_slice(&bytes)) {
+        backend::check_interrupts();
+        backend::in_scratch_memory(|| changed += u64::from(review(id)));
+    }
+    audit::current_change(true);
+    JsonbBuf::from(json!({"change": (changed > 0).then_some(change), "users": changed}))
+}
+
+#[pg_extern(sql = false)]
+fn ban_same_person(id: Option<pgrx::Uuid>) -> JsonbBuf {
+    users::lock_for_writing();
+    let user = users::find(user_id(id)).unwrap_or_else(|| raise(users::unknown(id.map(uuid))));
+    let Some(ban) = &user.ban else {
+        raise(Problem::new(Code::WrongState, format!("user {} is not banned", user.id)).hint(
+            "Ban them first, with gate.ban_user(). Their other accounts then get the same ban.",
+        ));
+    };
+    let mut ids = Sorter::new();
+    relations::any_of_same_person(&user, |other| {
+        ids.push(other.as_bytes());
+        false
+    });
+    // The note is not copied, as it could then outlive the deletion of the user whom it is about.
+    let note = format!("The same person as the user {}.", user.id);
+    let action =
+        ReviewAction::Ban(Messages::new(ban.messages.public.as_deref(), Some(&note)), ban.end());
+    review_each(ids, |other| {
+        storing::lock(Home::Users, other).is_some_and(|other| other.ban.is_none())
+            && try_review(other, action.clone()) == Some(true)
+    })
+}
+
+/// How many unproven emails and phones a ban on each of the users would cover.
+fn count_unproven(ids: impl Iterator<Item = pgrx::Uuid>) -> i64 {
+    let mut count = 0;
+    for id in ids {
+        backend::check_interrupts();
+        backend::in_scratch_memory(|| {
+            count +=
+                users::find_without_signup(uuid(id)).as_ref().map_or(0, banning::count_unproven);
+        });
+    }
+    count as i64
+}
+
+#[pg_extern(sql = false)]
+fn unproven_contacts(ids: Option<pgrx::Array<'_, pgrx::Uuid>>) -> i64 {
+    count_unproven(required(ids, "ids").iter().flatten())
+}
+
+#[pg_extern(sql = false)]
+fn unproven_contacts_matching(source: Option<&str>, since: Option<TimestampWithTimeZone>) -> i64 {
+    count_unproven(matching::search(source, time(since, Time::EARLIEST)).map(|(id, ..)| id))
 }
 
 #[pg_extern(sql = false)]
@@ -106,23 +191,15 @@ fn review_matching(
     users::lock_for_writing();
     let found = matching::search(source, time(since, Time::EARLIEST));
     let until = time(until, Time::LATEST);
-    // Users are locked in the order of their ids, as everywhere, so that nothing deadlocks.
     let mut ids = Sorter::new();
     for (id, ..) in found.take_while(|(.., at)| time(*at, Time::EARLIEST) < until) {
         ids.push(id.as_bytes());
     }
-    let change = audit::current_change(true);
-    let mut changed = 0;
-    for id in ids.into_sorted().flat_map(|bytes| Uuid::from_slice(&bytes)) {
-        backend::check_interrupts();
-        backend::in_scratch_memory(|| {
-            let is_passed_over = matches!(action, ReviewAction::Approve)
-                && storing::lock(Home::Users, id).is_none_or(|user| user.ban.is_some());
-            changed += u64::from(!is_passed_over && try_review(id, action.clone()) == Some(true));
-        });
-    }
-    audit::current_change(true);
-    JsonbBuf::from(json!({"change": (changed > 0).then_some(change), "users": changed}))
+    review_each(ids, |id| {
+        let is_passed_over = matches!(action, ReviewAction::Approve)
+            && storing::lock(Home::Users, id).is_none_or(|user| user.ban.is_some());
+        !is_passed_over && try_review(id, action.clone()) == Some(true)
+    })
 }
 
 #[pg_extern(sql = false)]

@@ -3,7 +3,10 @@
 use gate_core::time::Time;
 use gate_core::user::{BanTarget, Contact, Coverage, User};
 
-use crate::pg::store::{bans, users};
+use super::storing::{self, Home};
+use crate::pg::store::{bans, settings, users};
+use crate::pg::sys::spi::Cursor;
+use crate::pg::sys::{Row, backend};
 
 /// Bans a user who has come to have a contact that another user's ban covers. `further` are contacts to look
 /// up besides the user's present ones and identities. Returns the user, and what their ban is to cover.
@@ -18,6 +21,8 @@ pub fn catch(user: User, further: &[Contact], now: Time) -> (User, Vec<BanTarget
     if banned.iter().any(Contact::is_identity) {
         banned.extend(user.proven_contacts());
     }
+    banned
+        .retain(|contact| settings::current().ban_unverified_contacts || user.has_proven(contact));
     let user = match ends.into_iter().max() {
         Some(end) => user.banned_at_least_until(end, now),
         None => user,
@@ -30,13 +35,53 @@ pub fn targets(contacts: impl IntoIterator<Item = Contact>) -> Vec<BanTarget> {
 }
 
 /// The contacts that a ban on the user covers: their own, apart from an address that they never
-/// proved and whose mailbox another user has verified.
+/// proved and whose mailbox another user has verified. With `ban_unverified_contacts` off, they are only
+/// the proven ones.
 pub fn coverable(user: &User) -> Vec<Contact> {
+    let covers_unproven = settings::current().ban_unverified_contacts;
     let is_anothers = |contact: &Contact| matches!(contact, Contact::Email(address) if users::is_verified_by_another(address, user.id));
     (user.own_contacts().into_iter())
-        .filter(|(contact, is_proven)| *is_proven || !is_anothers(contact))
+        .filter(|(contact, is_proven)| *is_proven || covers_unproven && !is_anothers(contact))
         .map(|(contact, _)| contact)
         .collect()
+}
+
+/// How many emails and phones a ban on the user would cover, although they never proved them.
+pub fn count_unproven(user: &User) -> usize {
+    let is_unproven = |contact: &&Contact| !contact.is_identity() && !user.has_proven(contact);
+    if user.ban.is_some() { 0 } else { coverable(user).iter().filter(is_unproven).count() }
+}
+
+/// The user's traces that their ban does not have yet.
+fn new_traces(user: &User) -> Vec<BanTarget> {
+    let traces = user.traces(&settings::device_key());
+    bans::lacking(user.id, traces).into_iter().map(BanTarget::Trace).collect()
+}
+
+/// Gives a locked user's ban the traces that it lacks.
+pub fn add_traces(user: &User) {
+    update_coverage(user, user, Vec::new());
+}
+
+/// Gives every ban on a present user the traces that it lacks. A ban lacks them if it is older than
+/// 0.4.0, or than the present `device_key`.
+pub fn trace_all() {
+    users::lock_for_writing();
+    let trace = |row: Row<'_>| {
+        backend::check_interrupts();
+        backend::in_scratch_memory(|| {
+            let user = users::read(row).at(backend::now());
+            if user.ban.is_some() && !new_traces(&user).is_empty() {
+                storing::lock(Home::Users, user.id).inspect(add_traces);
+            }
+        });
+    };
+    // Users are locked in the order of their ids.
+    let sql = "select * from (select * from only gate.users where banned_at is not null offset 0) as banned order by id";
+    let mut cursor = Some(Cursor::open(sql, &[]));
+    while let Some(open) = cursor {
+        cursor = open.fetch(1000, trace);
+    }
 }
 
 /// Reads what a user's ban covers now.
@@ -57,7 +102,7 @@ pub fn coverage(user: &User) -> Coverage {
 }
 
 /// Follows a stored change of a user. A ban that is gone frees all that it covered. A ban that goes
-/// on also covers `further`, and each contact that the user has just proven.
+/// on also covers `further`, each contact that the user has just proven, and the user's traces.
 pub fn update_coverage(before: &User, after: &User, mut further: Vec<BanTarget>) {
     let Some(ban) = &after.ban else {
         if before.ban.is_some() {
@@ -69,6 +114,7 @@ pub fn update_coverage(before: &User, after: &User, mut further: Vec<BanTarget>)
         further
             .extend(targets(after.proven_contacts().filter(|contact| !before.has_proven(contact))));
     }
+    further.extend(new_traces(after));
     if !further.is_empty() || before.ban_end() != after.ban_end() {
         bans::cover(after.id, ban, further);
     }

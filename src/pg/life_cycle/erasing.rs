@@ -5,9 +5,11 @@ use gate_core::user::pending::CREATION_SECONDS;
 use gate_core::user::{Contact, Tombstone, events as user_events};
 use uuid::Uuid;
 
+use super::banning;
 use super::storing::{self, Home};
 use crate::pg::store::{
-    audit, bans, events, invitations, pending, revising, settings, tombstones, users, waves,
+    audit, bans, benefits, events, invitations, pending, revising, settings, tombstones, users,
+    waves,
 };
 use crate::pg::sys::backend;
 
@@ -16,8 +18,14 @@ use crate::pg::sys::backend;
 pub fn erase(id: Uuid, may_return: bool) -> bool {
     let Some(user) = storing::lock(Home::Users, id) else { return false };
     let now = backend::now();
-    users::delete(id);
-    tombstones::store(user.tombstone(may_return, now));
+    banning::add_traces(&user);
+    users::delete(&user);
+    let tombstone = user.tombstone(may_return, now);
+    tombstones::store(tombstone);
+    benefits::erase_exceptions(id);
+    if tombstone.is_released {
+        benefits::disown(id);
+    }
 
     // Attempts that made no user are found by this user's own contacts, unless another user has one now.
     let mut own_contacts = user.own_contacts();
@@ -59,6 +67,7 @@ pub fn release_id(id: Uuid) {
         events::send(user_events::UNBANNED, Some(id), None);
         events::send(user_events::BANNED, Some(new_id), None);
     }
+    benefits::disown(id);
     // No undo of the former user's unban may reach the next one.
     audit::erase(id, &[]);
     tombstones::store(Tombstone::of_released_id(id, backend::now()));

@@ -19,7 +19,7 @@ use super::{banning, claiming, registering};
 use crate::pg::report::OrRaise;
 use crate::pg::store::past_signups::{self, Found};
 use crate::pg::store::{
-    audit, bans, counts, invitations, log, ranges, revising, rules, settings, tombstones, users,
+    audit, bans, counts, invitations, log, revising, rules, settings, tombstones, users,
 };
 use crate::pg::sys::{Table, backend, lock};
 
@@ -223,7 +223,7 @@ impl Import {
     fn log(&self, id: i64, Row { past, metadata }: Row<'_>, user_id: Option<Uuid>) {
         past_signups::write(id, past, user_id, metadata);
         let keys = self.counted_keys.iter();
-        keys.filter_map(|key| key.value(&past.event.attempt, ranges::asn))
+        keys.filter_map(|key| counts::value_for(key, &past.event.attempt))
             .for_each(|key| counts::add(&key, past.created_at, id));
     }
 

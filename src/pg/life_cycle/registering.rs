@@ -7,7 +7,7 @@ use gate_core::user::registration::{AttemptMatch, Registration};
 use gate_core::user::{Change, Contact, Occasion, User};
 
 use super::claiming::{self, Candidates, Lapse};
-use super::{banning, changing};
+use super::{banning, changing, granting};
 use crate::pg::store::{pending, rules, tombstones, users};
 use crate::pg::sys::backend;
 
@@ -83,6 +83,7 @@ fn try_add(registration: &Registration) -> Option<Added> {
         let returned = user.clone().with_tombstone(tombstone);
         users::update(&user, &returned);
         user = returned;
+        granting::follow_proofs(None, &user);
         if tombstone.banned_at.is_some() {
             covers.extend(banning::targets(user.proven_contacts()));
         }

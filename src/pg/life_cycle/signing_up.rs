@@ -77,15 +77,18 @@ pub fn preview(event: Result<Event<'_>>) -> Decision {
 /// The pending attempt to store, if one is needed, and the earlier ones with the same id or contact.
 ///
 /// A restricted or invited attempt is always stored. An allowed one is stored if its aliases must count
-/// as duplicates, if it has identities to hand to its user, or if it must override an earlier attempt.
+/// as duplicates, if it has identities or an unlogged device to hand to its user, or if it must override an earlier attempt.
 fn plan_pending(
     event: &Event<'_>,
     live: &LiveDecision,
 ) -> Option<(PendingAttempt, Vec<PendingAttempt>)> {
     let configuration = &live.configuration;
     let outcome = live.decision.outcome;
+    let attempt = &event.attempt;
+    let device = || configuration.settings.device_key.id_in(attempt.signals, attempt.user_metadata);
     let matters = configuration.policy.finds_duplicates && !event.attempt.email.is_empty()
-        || !event.identities.is_empty();
+        || !event.identities.is_empty()
+        || !configuration.settings.log_decisions && device().is_some();
     match outcome {
         Outcome::Restrict => log::require_recordable(),
         Outcome::Allow if (matters || configuration.may_have_pending) && backend::can_write() => {}

@@ -3,7 +3,7 @@
 use gate_core::user::{BanTarget, Tombstone, User, events as user_events};
 use uuid::Uuid;
 
-use super::banning;
+use super::{banning, granting};
 use crate::pg::store::{audit, bans, events, tombstones, users};
 use crate::pg::sys::backend;
 
@@ -55,6 +55,7 @@ pub fn store(home: Home, before: &User, after: &User, effects: Effects) -> bool 
         Home::Users => users::update(before, after),
         Home::Tombstones => update_tombstone(before, after),
     }
+    granting::follow_proofs(Some(before), after);
     banning::update_coverage(before, after, effects.covers);
     if !effects.frees.is_empty() {
         bans::free(after.id, effects.frees);

@@ -64,6 +64,13 @@ pub fn change(action: &str, before: &User, after: &User, [was, is]: [Coverage; 2
     );
 }
 
+pub fn release_of_claim(user_id: Uuid, benefit: &str) {
+    spi::execute(
+        "select gate_internal.audit('release claim', 'user ' || $1, null, jsonb_build_object('benefit', $2), $1::text)",
+        values![user_id, benefit],
+    );
+}
+
 /// Whether a reviewer has ever freed the user.
 pub fn has_freed(user_id: Uuid) -> bool {
     let sql = "select from only gate_internal.audit_trail

@@ -1,8 +1,8 @@
-//! The contacts that bans cover, stored as keyed hashes so that they can outlive their users.
+//! The contacts that bans cover, and their traces, stored as keyed hashes so that they can outlive their users.
 
 use gate_core::former;
 use gate_core::time::Time;
-use gate_core::user::{Ban, BanTarget, Contact, ContactHash};
+use gate_core::user::{Ban, BanTarget, Contact, ContactHash, Trace};
 use uuid::Uuid;
 
 use super::hash_keys;
@@ -39,6 +39,21 @@ fn any_in_force(hashes: &[Vec<u8>], mut visit: impl FnMut(Uuid, Time) -> bool) -
 /// Whether a ban in force covers any of the contacts.
 pub fn cover_any<T: IntoIterator<Item = Contact>>(contacts: impl FnOnce() -> T) -> bool {
     any_in_force(&hashes(contacts), |_, _| true)
+}
+
+/// Whether a ban in force has that trace, and its user passes the test.
+pub fn has_trace(trace: &Trace, test: impl Fn(Uuid) -> bool) -> bool {
+    any_in_force(&hash_keys::to_look_for(|| [trace.key()]), |user_id, _| test(user_id))
+}
+
+/// Those of the traces that the user's ban does not have.
+pub fn lacking(user_id: Uuid, traces: impl IntoIterator<Item = Trace>) -> Vec<Trace> {
+    let is_stored = |hash: &Vec<u8>| {
+        BANS.index(c"banned_contacts_pkey").has([is(c"hash", &**hash), is(c"user_id", user_id)])
+    };
+    let is_lacking =
+        |trace: &Trace| !hash_keys::to_look_for(|| [trace.key()]).iter().any(is_stored);
+    traces.into_iter().filter(is_lacking).collect()
 }
 
 /// When the last ban on the contact ends, leaving out the ban of the user `except`. It is
@@ -81,6 +96,9 @@ pub fn cover(user_id: Uuid, ban: &Ban, targets: Vec<BanTarget>) {
     for target in targets {
         let ContactHash { hash, is_identity } = match target {
             BanTarget::Hash(hashed) => hashed,
+            BanTarget::Trace(trace) => {
+                ContactHash { hash: hash_keys::to_store(&trace.key()), is_identity: true }
+            }
             BanTarget::Contact(contact) => ContactHash {
                 hash: hash_keys::to_store(&contact.ban_key()),
                 is_identity: contact.is_identity(),
@@ -102,6 +120,7 @@ pub fn free(user_id: Uuid, targets: Vec<BanTarget>) {
     let hashes_of = |target| match target {
         BanTarget::Hash(hashed) => vec![hashed.hash],
         BanTarget::Contact(contact) => hashes(|| [contact]),
+        BanTarget::Trace(trace) => hash_keys::to_look_for(|| [trace.key()]),
     };
     let hashes: Vec<Vec<u8>> = targets.into_iter().flat_map(hashes_of).collect();
     spi::execute(

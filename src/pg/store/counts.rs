@@ -8,10 +8,10 @@ use std::collections::BTreeSet;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD_NO_PAD as BASE64;
-use gate_core::signup::CountKey;
+use gate_core::signup::{Attempt, CountKey, Source};
 use gate_core::time::Time;
 
-use super::{attempts, hash_keys, ranges};
+use super::{attempts, hash_keys, ranges, settings};
 use crate::pg::sys::{Row, Table, above, backend, columns, is, spi, values};
 
 const COUNTS: Table = Table::COUNTS;
@@ -19,6 +19,16 @@ const COUNTS: Table = Table::COUNTS;
 /// Returns the stored form of a hashed key. The `#` tells it from a plain key.
 fn hashed(hash: &[u8]) -> String {
     format!("#{}", BASE64.encode(hash))
+}
+
+/// Returns the text that an attempt is counted under, for that key.
+pub fn value_for(key: &CountKey, attempt: &Attempt<'_>) -> Option<String> {
+    key.value(attempt, ranges::asn, settings::device_key)
+}
+
+/// Whether the key `device` is read from a log row's metadata, and not from its signals.
+fn is_device_in_metadata() -> bool {
+    settings::device_key().source() == Source::Metadata
 }
 
 pub fn add(key: &str, decided_at: Time, decision_id: i64) {
@@ -38,7 +48,7 @@ pub fn add_hashed(row: Row<'_>) {
             .first(usize::MAX, tests, |count| count.get(c"key"));
     let keys: BTreeSet<String> = CountKey::FIXED
         .iter()
-        .filter_map(|key| key.value(&attempt, ranges::asn))
+        .filter_map(|key| value_for(key, &attempt))
         .chain(counted_keys)
         .collect();
     keys.iter().for_each(|key| add(&hashed(&hash_keys::to_store(key)), at, id));
@@ -55,7 +65,9 @@ pub fn fill(keys: &BTreeSet<CountKey>, column: &str, [from, to]: [Time; 2]) {
          select key, decided_at, id
          from only gate_internal.decision_log as log,
              unnest($1) as name,
-             gate_internal.count_key(name, email, ip, phone, signals) as made (key)
+             gate_internal.count_key(
+                 name, email, ip, phone, case when name = 'device' and $4 then user_metadata else signals end
+             ) as made (key)
          where {column} between $2 and $3
              and is_counted
              and key is not null
@@ -66,7 +78,7 @@ pub fn fill(keys: &BTreeSet<CountKey>, column: &str, [from, to]: [Time; 2]) {
          on conflict do nothing"
     );
     if !names.is_empty() {
-        spi::execute(&sql, values![&*names, from, to]);
+        spi::execute(&sql, values![&*names, from, to, is_device_in_metadata()]);
     }
 }
 
@@ -81,10 +93,19 @@ pub fn prune([from, to]: [Time; 2]) {
              and case
                  when key like '#%' then false
                  else not is_counted
-                     or key is distinct from gate_internal.count_key(split_part(key, ' ', 1), email, ip, phone, signals)
+                     or key is distinct from gate_internal.count_key(
+                         split_part(key, ' ', 1), email, ip, phone,
+                         case when key like 'device %' and $3 then user_metadata else signals end)
              end",
-        values![from, to],
+        values![from, to, is_device_in_metadata()],
     );
+}
+
+/// Deletes the counts under the key `device`, as the devices' ids are now somewhere else.
+pub fn forget_devices() {
+    let sql =
+        "delete from only gate_internal.signup_counts where key >= 'device ' and key < 'device!'";
+    spi::execute(sql, &[]);
 }
 
 /// Counts the sign-ups with this key in the last `seconds`, and stops once it reaches `enough`.

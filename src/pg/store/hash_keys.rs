@@ -7,7 +7,7 @@ use gate_core::token::HashKey;
 
 use crate::pg::report::OrRaise;
 use crate::pg::sys::cache::{CONFIGURATION, Cached};
-use crate::pg::sys::{Table, spi, values};
+use crate::pg::sys::{Table, lock, spi, values};
 
 fn current() -> Rc<Vec<HashKey>> {
     thread_local! {
@@ -24,6 +24,15 @@ pub fn to_look_for<T: IntoIterator<Item = String>>(texts: impl FnOnce() -> T) ->
     let keys = current();
     let texts = (!keys.is_empty()).then(texts).into_iter().flatten();
     texts.flat_map(|text| keys.iter().map(move |key| key.hash(&text))).collect()
+}
+
+/// Makes sure that there is a key, so that a burst of first uses does not make one each. It must come before any
+/// other lock.
+pub fn create_first() {
+    if current().is_empty() {
+        lock::exclusive("first hash key");
+        to_store("");
+    }
 }
 
 /// Returns the hash to store for a text. It creates a key first if there is none.

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use gate_core::condition::{Condition, Lists};
+use gate_core::condition::{Condition, Count, Lists};
 use gate_core::policy::{Action, Origin, Policy, Rule, StoredRule};
 use gate_core::problem::Problem;
 use gate_core::signup::CountKey;
@@ -85,13 +85,18 @@ pub fn stored() -> Stored {
     })
 }
 
-/// Returns the keys that the enabled rules count sign-ups by. Unlike `current`, it works even if a
+/// Returns the uses of `recentSignups` in the enabled rules. Unlike `current`, it works even if a
 /// rule cannot be loaded, and skips that rule.
-pub fn counted_keys() -> BTreeSet<CountKey> {
+pub fn counts() -> Vec<Count> {
     let Stored { rules, lists, .. } = stored();
     let rules = rules.iter().filter(|rule| rule.enabled && rule.source.contains("recentSignups"));
     let conditions: Vec<Condition> = rules.flat_map(|rule| rule.load(&lists)).collect();
-    conditions.iter().flat_map(Condition::counts).map(|count| count.key).collect()
+    conditions.iter().flat_map(Condition::counts).collect()
+}
+
+/// Returns the keys that the enabled rules count sign-ups by.
+pub fn counted_keys() -> BTreeSet<CountKey> {
+    counts().into_iter().map(|count| count.key).collect()
 }
 
 fn read(row: Row<'_>) -> StoredRule {

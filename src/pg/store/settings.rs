@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use gate_core::policy::{self, Outcome};
-use gate_core::signup::phone;
+use gate_core::signup::{DeviceKey, phone};
 use gate_core::token;
 use gate_core::user::Roles;
 use pgrx::datum::Interval;
@@ -23,6 +23,8 @@ pub struct Settings {
     pub recheck_email_change: bool,
     pub verified_email_wins: bool,
     pub phone_region: Option<phone::Region>,
+    pub device_key: DeviceKey,
+    pub ban_unverified_contacts: bool,
     pub count_deleted_users: bool,
     pub log_decisions: bool,
     pub retention_seconds: i64,
@@ -33,6 +35,10 @@ pub struct Settings {
 pub fn current() -> Rc<Settings> {
     thread_local!(static CACHE: Cached<Settings> = const { Cached::new(&CONFIGURATION, &[Table::SETTING_VALUES]) });
     CACHE.with(|cache| cache.get(load))
+}
+
+pub fn device_key() -> DeviceKey {
+    current().device_key.clone()
 }
 
 /// Converts an interval to seconds as `extract(epoch from …)` does: each whole year is 365.25 days,
@@ -70,6 +76,8 @@ pub fn load() -> Settings {
         recheck_email_change: is_on("recheck_email_change"),
         verified_email_wins: is_on("verified_email_wins"),
         phone_region: phone::Region::from_code(&text("phone_region")).ok(),
+        device_key: DeviceKey::parse(&text("device_key")).unwrap_or_else(|| damaged("device_key")),
+        ban_unverified_contacts: is_on("ban_unverified_contacts"),
         count_deleted_users: is_on("count_deleted_users"),
         log_decisions: is_on("log_decisions"),
         retention_seconds: duration("log_retention"),

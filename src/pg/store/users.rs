@@ -10,7 +10,7 @@ use gate_core::time::Time;
 use gate_core::user::{Ban, Cause, Contacts, Messages, Restriction, User, events as user_events};
 use uuid::Uuid;
 
-use super::{events, require_writable};
+use super::{events, identifiers, require_writable};
 use crate::pg::report::{OrRaise, damaged};
 use crate::pg::sys::{Column, Index, Row, Table, Value, backend, columns, is, spi, values};
 
@@ -25,7 +25,12 @@ pub fn unknown(id: Option<Uuid>) -> Problem {
     )
 }
 
-fn read(row: Row<'_>) -> User {
+pub fn read(row: Row<'_>) -> User {
+    User { signup: Record(Document::copy_of(row.get(c"signup"))), ..read_without_signup(row) }
+}
+
+/// Leaves out the details of the sign-up, which may be stored on further pages.
+pub fn read_without_signup(row: Row<'_>) -> User {
     let messages = |public, internal| Messages {
         public: row.optional(public),
         internal: row.optional(internal),
@@ -60,7 +65,7 @@ fn read(row: Row<'_>) -> User {
         is_anonymous: row.get(c"is_anonymous"),
         created_at: row.get(c"created_at"),
         verified_at: row.optional(c"verified_at"),
-        signup: Record(Document::copy_of(row.get(c"signup"))),
+        signup: Record::default(),
         restriction,
         ban,
         standing_set_at: row.optional(c"standing_set_at"),
@@ -115,6 +120,10 @@ fn by_id() -> Index {
 /// The user as they are now, without a ban that has ended.
 pub fn find(id: Uuid) -> Option<User> {
     by_id().find([is(c"id", id)], |row| Some(read(row).at(backend::now())))
+}
+
+pub fn find_without_signup(id: Uuid) -> Option<User> {
+    by_id().find([is(c"id", id)], |row| Some(read_without_signup(row).at(backend::now())))
 }
 
 pub fn exists(id: Uuid) -> bool {
@@ -242,6 +251,7 @@ pub fn insert(user: &User) -> bool {
     let is_added = spi::execute(&sql, &values) == 1;
     require_written(is_added || exists(user.id));
     if is_added {
+        identifiers::follow(user.id, None, Some(user));
         user_events::of(None, user).for_each(|kind| events::send(kind, Some(user.id), None));
         if summary.is_some() || user.ban.is_some() {
             note_change_of_standing(user.id);
@@ -264,6 +274,7 @@ pub fn update(before: &User, after: &User) {
             values.len()
         );
         require_written(spi::execute(&sql, &values) == 1);
+        identifiers::follow(after.id, Some(before), Some(after));
         user_events::of(Some(before), after)
             .for_each(|kind| events::send(kind, Some(after.id), None));
         if before.may_stand_otherwise_than(after) {
@@ -273,9 +284,11 @@ pub fn update(before: &User, after: &User) {
 }
 
 /// Deletes a locked user, and sends the event for that.
-pub fn delete(id: Uuid) {
+pub fn delete(user: &User) {
+    let id = user.id;
     let sql = "delete from only gate.users where id = $1";
     require_written(spi::delete_referenced(USERS, sql, values![id]) == 1);
+    identifiers::follow(id, Some(user), None);
     events::send(user_events::DELETED, Some(id), None);
     note_change_of_standing(id);
 }

@@ -4,7 +4,7 @@ use gate_core::policy::{Decision, Evaluation, Outcome};
 use gate_core::problem::{Problem, Result};
 use gate_core::supabase::{Account, Client, Context, Sighting};
 use gate_core::user::registration::{Origin, Registration};
-use gate_core::user::{Change, User};
+use gate_core::user::{Change, Contact, Contacts, User};
 use uuid::Uuid;
 
 use crate::pg::life_cycle::{changing, erasing, registering};
@@ -91,6 +91,19 @@ pub fn learn_identities(user_id: Uuid) {
     if !subjects.is_empty() {
         changing::link(user_id, subjects, false);
     }
+}
+
+/// Also reads whether the user has confirmed their phone, which 0.3.0 did not record.
+pub fn learn_proofs(user_id: Uuid) {
+    learn_identities(user_id);
+    let Some(table) = auth_tables::attached() else { return };
+    changing::change(user_id, |user| {
+        let confirmed = auth_tables::find(&table, user_id)
+            .filter(|account| account.is_phone_confirmed == Some(true))
+            .and_then(|account| Contacts::as_given(None, account.phone, false).phone)
+            .filter(|number| Some(number) == user.contacts.phone.as_ref());
+        Ok(Change::unchecked(user.clone()).proving(user, confirmed.map(Contact::Phone)))
+    });
 }
 
 /// Erases every user in `auth.users`, before that table is truncated.

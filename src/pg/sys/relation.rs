@@ -19,12 +19,14 @@ impl Table {
     pub const SIGNING_KEYS: Self = Self(c"gate", c"signing_keys");
     pub const USERS: Self = Self(c"gate", c"users");
     pub const BANNED_CONTACTS: Self = Self::internal(c"banned_contacts");
+    pub const BENEFITS: Self = Self::internal(c"granted_benefits");
     pub const COUNTRIES: Self = Self::internal(c"ip_countries");
     pub const COUNTS: Self = Self::internal(c"signup_counts");
     pub const DELETED_USERS: Self = Self::internal(c"deleted_users");
     pub const ENTRIES: Self = Self::internal(c"entries");
     pub const EVENTS: Self = Self::internal(c"events");
     pub const HASH_KEYS: Self = Self::internal(c"hash_keys");
+    pub const IDENTIFIERS: Self = Self::internal(c"user_identifiers");
     pub const PENDING_ATTEMPTS: Self = Self::internal(c"holds");
     pub const LAPSED_ATTEMPTS: Self = Self::internal(c"lapsed_holds");
     pub const INVITES: Self = Self::internal(c"invites");

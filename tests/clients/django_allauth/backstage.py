@@ -1,5 +1,7 @@
 """What the site's admin does in the stories, and a sign-up that fails on request."""
 
+import dataclasses
+import json
 import re
 
 import pages
@@ -44,6 +46,10 @@ class Steps:
         body = next(each.body for each in reversed(mail.outbox) if each.to == [self.email])
         return re.search(r"http://\S+confirm-email\S+", body)[0]
 
+    def claim(self):
+        claim = signup_gate.claim(self.users.get(), self.request.GET["benefit"])
+        return json.dumps(dataclasses.asdict(claim))
+
     def make(self):
         User.objects.create_user("made", self.email, "correct horse")
 
@@ -66,6 +72,10 @@ class Steps:
     def vanish(self):
         self.users.get().emailaddress_set.all().delete()
         connection.cursor().execute("delete from auth_user where id = %s", [self.users.get().pk])
+
+
+def signals(request, _):
+    return {"device": request.headers.get("X-Device")}
 
 
 def step(request, name):

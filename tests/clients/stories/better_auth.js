@@ -39,7 +39,10 @@ export async function start(isSeparate) {
   const pool = line
     ? new pg.Pool({ user: "app", host: "127.0.0.1", port: line.port, database: "postgres" })
     : undefined;
-  const auth = serve(options, signupGate({ pool }));
+  const auth = serve(
+    options,
+    signupGate({ pool, signals: (_, request) => ({ device: request?.headers?.get("x-device") }) }),
+  );
   const { internalAdapter } = await auth.$context;
 
   const tokenOf = async ({ browser }) => (await browser.call("/signup-gate/token")).reply?.token;
@@ -54,8 +57,15 @@ export async function start(isSeparate) {
     person.link = outbox.findLast((mail) => mail.user?.id === user.id)?.url;
   }
 
-  const signsUp = (person, { email, code }) =>
-    enter(person, (browser) => browser.password(email, { inviteCode: code }));
+  const signsUp = (person, { email, code, ip, device }) =>
+    enter(person, (browser) => {
+      Object.assign(
+        browser.headers,
+        ip && { "x-forwarded-for": ip },
+        device && { "x-device": device },
+      );
+      return browser.password(email, { inviteCode: code });
+    });
   const verifies = async (person) => failureOf(await person.browser.call(person.link));
   const isShutOut = async (person) =>
     (await standingOf(person)).reason === "restricted_by_administrator";
@@ -72,6 +82,8 @@ export async function start(isSeparate) {
   const driver = {
     reset: () => database.query('truncate "user", verification cascade'),
     claims: async (person) => claimsOf(person, await tokenOf(person)),
+    claimBenefit: ({ ownId }, benefit) =>
+      auth.api.claimBenefit({ body: { userId: ownId, benefit } }),
     signsUp,
     verifies,
     types,

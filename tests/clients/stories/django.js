@@ -68,13 +68,19 @@ export async function start(isSeparate) {
   }
 
   let count = 0;
-  const signUp = (browser, { email, code = "" }) =>
-    browser.submit("signup", {
+  const signUp = (browser, { email, code = "", ip, device }) => {
+    Object.assign(
+      browser.headers,
+      ip && { "x-forwarded-for": ip },
+      device && { "x-device": device },
+    );
+    return browser.submit("signup", {
       username: `u${++count}`,
       email,
       password1: "correct horse",
       invite_code: code,
     });
+  };
   const verifies = async ({ browser, email }) =>
     failureOf(await browser.open(await backstage("link", { email })));
   const onEmailPage = async ({ browser }, action, email) =>
@@ -85,6 +91,8 @@ export async function start(isSeparate) {
   const driver = {
     reset: () => backstage("reset"),
     claims: async (person) => claimsOf(person, (await person.browser.me()).token),
+    claimBenefit: async ({ ownId }, benefit) =>
+      JSON.parse(await backstage("claim", { id: ownId, benefit })),
     signsUp: (person, details) =>
       enter(person, details.email, (browser) => signUp(browser, details)),
     verifies,

@@ -27,9 +27,12 @@ export function direct(call) {
   }
 
   /** Returns the request's id, unless it is refused. */
-  async function ask(user, method) {
+  async function ask(user, method, { ip, device } = {}) {
     const uuid = randomUUID();
-    const event = { metadata: { uuid, auth_method: method }, user };
+    const event = {
+      metadata: { uuid, auth_method: method, ip_address: ip, signals: { device } },
+      user,
+    };
     return (await call("hook_evaluate_signup", { event })).error ? undefined : uuid;
   }
 
@@ -71,9 +74,10 @@ export function direct(call) {
         token: await call("issue_token", { user_id: id }),
         include_anonymous: true,
       }),
-    signsUp(person, { email, code }) {
+    claimBenefit: ({ id }, benefit) => call("claim", { user_id: id, benefit }),
+    signsUp(person, { email, code, ip, device }) {
       accounts.add(Object.assign(person, { email }));
-      return signUp(person, { email, user_metadata: metadataOf(code) });
+      return signUp(person, { email, ip, signals: { device }, user_metadata: metadataOf(code) });
     },
     visits: (person) =>
       signUp(Object.assign(person, { isGuest: true }), { auth_method: "anonymous" }),
@@ -97,7 +101,8 @@ export function direct(call) {
 export function hooked(call) {
   const { parts, ...driver } = direct(call);
   const { ask, register, erase, accounts } = parts;
-  const attempt = ({ email, code }) => ask({ email, user_metadata: metadataOf(code) });
+  const attempt = ({ email, code, ...client }) =>
+    ask({ email, user_metadata: metadataOf(code) }, undefined, client);
   return {
     ...driver,
     isForgotten: (person) => erase(person).then(() => register(person, person)),

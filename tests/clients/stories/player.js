@@ -44,6 +44,28 @@ class Play {
     invite: async (...words) => {
       this.code = await admin(`select gate.create_invite(${words.join(" ")})`);
     },
+    crowd: (size, ...words) => {
+      const { email, ip, device } = this.details(words);
+      const rows = Array.from({ length: Number(size) }, (_, number) => ({
+        user_id: `crowd ${number}`,
+        email: email.replace("@", `${number}x@`),
+        ip,
+        signals: { device },
+        user_metadata: { device },
+        created_at: new Date(),
+      }));
+      return admin("select gate.import_history($1)", JSON.stringify(rows));
+    },
+    related: async (name) => {
+      const rows = await admin(
+        "select array(select to_jsonb(related) from gate.related_users($1) as related)",
+        this.people.get(name).id,
+      );
+      const nameOf = (id) => [...this.people].find(([, person]) => person.id === id)?.[0];
+      const shown = ({ user_id, link, is_proven }) =>
+        `${nameOf(user_id)}:${link}${is_proven === false ? "?" : ""}`;
+      return rows.map(shown).sort().join(" ") || "nobody";
+    },
     vanish: async (name) => {
       await this.act("vanish", this.people.get(name));
       this.people.get(name).isGone = true;
@@ -52,6 +74,7 @@ class Play {
 
   details(words) {
     const has = (mark) => words.includes(`+${mark}`);
+    const given = (mark) => words.find((word) => word.startsWith(`+${mark}=`))?.split("=")[1];
     const misread = () =>
       this.code.replaceAll("-", " ").replace("1", "l").replaceAll("1", "I").replaceAll("0", "O");
     return {
@@ -59,6 +82,8 @@ class Play {
       subject: words.find((word) => /^\w+$/.test(word)),
       former: this.people.get(words[0]),
       code: has("misread") ? misread() : has("code") ? this.code : undefined,
+      ip: given("ip"),
+      device: given("device"),
       isUnverified: has("unverified"),
       isElsewhere: has("elsewhere"),
     };
@@ -73,6 +98,10 @@ class Play {
       return (
         (this.driver.hasMessageClaim ? claims.restricted_message : user.public_message) ?? "nothing"
       );
+    }
+    if (verb === "claims") {
+      const { granted, reason } = await this.act("claimBenefit", person, details.subject);
+      return granted ? "granted" : reason;
     }
     const before = expected === "stopped" && (await standing(this.driver, person));
     const method =

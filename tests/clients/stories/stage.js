@@ -15,6 +15,12 @@ export async function connectAs(role, options) {
 export const admin = await connectAs("gate_admin");
 
 await admin("select gate.subscribe('stories')");
+/** For a driver whose backend calls the extension in SQL, as that role. */
+export async function claimingAs(role) {
+  const sql = await connectAs(role);
+  return ({ id }, benefit) => sql("select gate.claim($1, $2)", id, benefit);
+}
+
 /** What a consumer of the events believes: who is banned, and the last that it heard of each user. */
 const heard = { bans: new Set(), last: new Map() };
 
@@ -52,7 +58,8 @@ export async function reset(driver) {
   heard.last.clear();
   await driver.reset?.();
   const tables =
-    "decision_log signup_counts holds lapsed_holds banned_contacts deleted_users invites invite_uses setting_values events";
+    "decision_log signup_counts holds lapsed_holds banned_contacts deleted_users invites invite_uses setting_values events " +
+    "user_identifiers granted_benefits benefit_exceptions";
   await database.query(`
     ${tables
       .split(" ")
@@ -62,6 +69,7 @@ export async function reset(driver) {
     insert into gate.rules (name, condition, action, public_message, internal_message) values
       ('bad', 'emailDomain == "bad.example"', 'reject', 'Not you.', 'secret'),
       ('odd', 'emailDomain == "odd.example"', 'restrict', 'Soon.', 'secret')`);
+  if (driver.deviceKey) await admin("select gate.configure('device_key', $1)", driver.deviceKey);
 }
 
 /** Three minutes pass. */

@@ -4,6 +4,7 @@ import { generateKeyPairSync, sign } from "node:crypto";
 import { decodeJwt } from "jose";
 import { post } from "../supabase_server.js";
 import { value } from "../support.js";
+import { claimingAs } from "./stage.js";
 
 const password = "correct horse battery";
 
@@ -38,12 +39,17 @@ export async function through(route, isLate) {
     token_hash: post.mails.at(-1).token_hash,
     type: post.mails.at(-1).email_action_type,
   });
-  const data = (code) => (code ? { invite_code: code } : undefined);
+  const data = (code, device) => (code || device ? { invite_code: code, device } : undefined);
   const byAdmin = async (person, change) =>
     settle(person, await server.admin.updateUserById(person.id, change));
 
-  async function signsUp(person, { email, code }) {
-    const reply = await clientOf(person).signUp({ email, password, options: { data: data(code) } });
+  async function signsUp(person, { email, code, ip, device }) {
+    if (ip) person.auth = server.client(undefined, { "x-forwarded-for": ip });
+    const reply = await clientOf(person).signUp({
+      email,
+      password,
+      options: { data: data(code, device) },
+    });
     // For a taken email, the server pretends.
     if (reply.data.user?.identities.length === 0) return "taken";
     if (!reply.error) Object.assign(person, { link: lastLink() });
@@ -68,6 +74,8 @@ export async function through(route, isLate) {
   return {
     isLate,
     hasMessageClaim: true,
+    deviceKey: "userMetadata.device",
+    claimBenefit: await claimingAs("gate_auth"),
     ...(isLate &&
       !server.settle && {
         loseReports,

@@ -2,10 +2,12 @@
 import { randomUUID } from "node:crypto";
 import { connect, init, MINIMAL_SCHEMA, makeProject, signed } from "../supabase_routes.js";
 import { database, startHookServer, value } from "../support.js";
-import { connectAs } from "./stage.js";
+import { claimingAs, connectAs } from "./stage.js";
 
 export async function selfHosted() {
-  await database.query(`${MINIMAL_SCHEMA}; select gate.attach_supabase()`);
+  await database.query(
+    `${MINIMAL_SCHEMA}; create role service_role; select gate.attach_supabase()`,
+  );
   const sql = await connectAs("supabase_auth_admin");
   const functions = {
     "before-user-created": "evaluate_signup",
@@ -17,7 +19,11 @@ export async function selfHosted() {
     database.query(
       `set local session_replication_role = replica; delete from auth.users where id = '${id}'`,
     );
-  return { ...server(sql, hook, async () => {}), vanish };
+  return {
+    ...server(sql, hook, async () => {}),
+    vanish,
+    claimBenefit: await claimingAs("service_role"),
+  };
 }
 
 export async function followed() {
@@ -44,7 +50,14 @@ export async function followed() {
     );
   const isForgotten = (person) => driver.isForgotten(person).then(settle);
   const claims = (person) => settle().then(() => driver.claims(person));
-  return { ...driver, isLate: true, vanish, isForgotten, claims };
+  return {
+    ...driver,
+    isLate: true,
+    vanish,
+    isForgotten,
+    claims,
+    claimBenefit: await claimingAs("gate_auth"),
+  };
 }
 
 /** With `reportsFirst`, a change's reports arrive before its token. */
@@ -82,6 +95,7 @@ export async function hosted(reportsFirst) {
   return {
     ...driver,
     isLate: true,
+    claimBenefit: await claimingAs("gate_auth"),
     loseReports,
     vanish: (person) => loseReports().then(() => driver.leaves(person)),
   };
@@ -137,7 +151,7 @@ function server(sql, hook, deliver, reportsFirst = true) {
     `insert into auth.identities (user_id, provider, provider_id) values (:id, '${provider}', '${subject}')`;
   const json = (object) => `'${JSON.stringify(object)}'`;
 
-  async function ask({ email = "", provider, metadata = {} }) {
+  async function ask({ email = "", provider, metadata = {}, ip }) {
     const user = {
       id: randomUUID(),
       email,
@@ -145,7 +159,12 @@ function server(sql, hook, deliver, reportsFirst = true) {
       app_metadata: { provider },
       user_metadata: metadata,
     };
-    return (await hook("before-user-created", { user: { ...user, identities: [] } })).error
+    return (
+      await hook("before-user-created", {
+        user: { ...user, identities: [] },
+        metadata: { ip_address: ip },
+      })
+    ).error
       ? undefined
       : user.id;
   }
@@ -172,10 +191,11 @@ function server(sql, hook, deliver, reportsFirst = true) {
     await hook("after-user-created", { user: await rowOf(person) });
   }
 
-  const byEmail = ({ email, code }) => ({
+  const byEmail = ({ email, code, ip, device }) => ({
     email,
+    ip,
     provider: "email",
-    metadata: { invite_code: code },
+    metadata: { invite_code: code, device },
   });
   const CONFIRM = "email_confirmed_at = coalesce(email_confirmed_at, now())";
   const types = (person, { email, code }) =>
@@ -185,6 +205,7 @@ function server(sql, hook, deliver, reportsFirst = true) {
     ]);
   return {
     hasMessageClaim: true,
+    deviceKey: "userMetadata.device",
     reset: () =>
       sql.client.query("delete from auth.identities; delete from auth.users").then(deliver),
     claims: token,

@@ -18,6 +18,7 @@ with found as (
 select jsonb_build_object('total', count(*), 'verified', count(*) filter (where email_verified),
     'free', count(*) filter (where not is_restricted and not is_banned),
     'banned', count(*) filter (where is_banned),
+    'unproven', gate.unproven_contacts(coalesce(array_agg(id), '{}')),
     'which', sum(uuid_hash_extended(id, 0))::text,
     -- Verified users are listed first, as they are the likeliest to be real.
     'rows', array(select to_jsonb(found) from found order by email_verified desc, created_at desc limit 200))

@@ -41,17 +41,19 @@ def email_of(user: Any) -> str:
     return (user_email(user) or "").lower()
 
 
-def _phone_of(user: Any, is_known: bool) -> str | None:
-    """The extension takes a later phone as proven, so it hears of one only once that is so."""
+def _phone_of(user: Any, is_known: bool) -> Json:
+    """A later phone is left out until it is verified, on a site that verifies phones."""
     from allauth.account import app_settings
     from allauth.account.adapter import get_adapter
 
     try:
         phone, is_verified = get_adapter().get_phone(user) or (None, False)
     except NotImplementedError:
-        return None
-    is_proven = is_verified or not app_settings.PHONE_VERIFICATION_ENABLED
-    return phone if is_proven or not is_known else None
+        return {}
+    is_awaited = is_known and app_settings.PHONE_VERIFICATION_ENABLED and not is_verified
+    if not phone or is_awaited:
+        return {}
+    return {"phone": phone, "phone_confirmed_at": now() if is_verified else None}
 
 
 def verified_emails_of(user: Any) -> list[str]:
@@ -68,8 +70,8 @@ def account_of(user: Any, arrival: Arrival, is_known: bool) -> Json:
         "verified_emails": verified,
         "identities": [identity_of(each) for each in linked] or arrival.identities,
     }
-    phone = _phone_of(user, is_known) or arrival.phone
-    return {**account, "phone": phone} if phone else account
+    typed = {"phone": arrival.phone, "phone_confirmed_at": None} if arrival.phone else {}
+    return account | (_phone_of(user, is_known) or typed)
 
 
 def known_clients(request: HttpRequest | None) -> dict[str, Json]:

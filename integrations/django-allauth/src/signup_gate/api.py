@@ -11,7 +11,8 @@ from django.core.exceptions import ImproperlyConfigured
 from django.http import HttpRequest
 
 from . import gate
-from .following import glimpse, stored
+from .accounts import arrival_of
+from .following import follow, glimpse, stored
 from .switch import is_on
 
 INVITE_KEY = "signup_gate_invite_code"
@@ -25,6 +26,16 @@ class Standing:
     #: email_not_verified or restricted_by_administrator.
     reason: str | None
     message: str | None
+
+
+@dataclass(frozen=True)
+class Claim:
+    granted: bool
+    #: already_claimed, same_person, unverified or restricted; None if it is granted.
+    reason: str | None
+
+    def __bool__(self) -> bool:
+        return self.granted
 
 
 @contextmanager
@@ -62,6 +73,18 @@ def issue_token(user: Any) -> str:
         )
     stored(user)
     return gate.token(user.pk)
+
+
+def claim(user: Any, benefit: str) -> Claim:
+    """Grants a benefit, such as a free trial, once to a person. While signup_gate is off, everyone gets it."""
+    if not user.is_authenticated:
+        raise ValueError("only a signed-in user can claim a benefit")
+    if not is_on():
+        return Claim(True, None)
+    # The extension may have missed a proof.
+    follow(user.pk, arrival_of(user))
+    reply = gate.claim(user.pk, benefit)
+    return Claim(reply["granted"], reply["reason"])
 
 
 def remember_invite(request: HttpRequest, code: str) -> None:

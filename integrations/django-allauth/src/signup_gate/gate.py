@@ -111,6 +111,10 @@ def redeem(user_id: object, code: str) -> bool:
     return bool(_value("gate.redeem_invite(gate.user_id(%s), %s)", str(user_id), code))
 
 
+def claim(user_id: object, benefit: str) -> Json:
+    return dict(_value("gate.claim(gate.user_id(%s), %s)", str(user_id), benefit))
+
+
 def token(user_id: object) -> str:
     return str(_value("gate.issue_token(gate.user_id(%s))", str(user_id)))
 

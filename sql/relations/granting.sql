@@ -1,0 +1,11 @@
+create or replace function gate.claim(user_id uuid, benefit text) returns jsonb
+security definer set search_path = pg_catalog, pg_temp
+language c as 'MODULE_PATHNAME', 'claim_wrapper';
+comment on function gate.claim is
+    'Grants a benefit, such as a free trial, once to a person. Returns {granted, reason}.';
+
+create or replace function gate.release_claim(user_id uuid, benefit text) returns boolean
+security definer set search_path = pg_catalog, pg_temp
+language c as 'MODULE_PATHNAME', 'release_claim_wrapper';
+comment on function gate.release_claim is
+    'Lets a user claim a benefit that they, or the same person, have had. Returns false if they could already.';
