@@ -62,7 +62,7 @@ grant execute on function gate.link_supabase to gate_admin;
 grant select on gate.supabase_link to gate_admin;
 grant execute on function gate.related_users to gate_admin, gate_reviewer, gate_auth;
 grant execute on function gate.ban_same_person, gate.unproven_contacts to gate_admin, gate_reviewer;
-grant execute on function gate.unproven_contacts_matching, gate.release_claim to gate_admin;
+grant execute on function gate.unproven_contacts_matching, gate.release_claim, gate.record_claims to gate_admin;
 grant execute on function gate.claim, gate.verify_phone to gate_auth;
 
 grant select on gate.review_queue, gate.users, gate.bans, gate.invites, gate.invite_uses to gate_reviewer;

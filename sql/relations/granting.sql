@@ -8,4 +8,10 @@ create or replace function gate.release_claim(user_id uuid, benefit text) return
 security definer set search_path = pg_catalog, pg_temp
 language c as 'MODULE_PATHNAME', 'release_claim_wrapper';
 comment on function gate.release_claim is
-    'Lets a user claim a benefit that they, or the same person, have had. Returns false if they could already.';
+    'Lets a user have a benefit once, although they or the same person have had it. False if that was done already.';
+
+create or replace function gate.record_claims(user_ids uuid[], benefit text) returns bigint
+security definer set search_path = pg_catalog, pg_temp
+language c as 'MODULE_PATHNAME', 'record_claims_wrapper';
+comment on function gate.record_claims is
+    'Records that these users have had a benefit, whatever their standing. Returns for how many that was new.';

@@ -16,34 +16,13 @@ create or replace function gate_internal.trace_bans() returns void
 language c as 'MODULE_PATHNAME', 'trace_bans_wrapper';
 comment on function gate_internal.trace_bans is 'Gives each ban the hashes for isRelatedToBanned that it lacks.';
 
-create or replace function gate_internal.recount_devices() returns void
-language c as 'MODULE_PATHNAME', 'recount_devices_wrapper';
-comment on function gate_internal.recount_devices is 'Counts the logged sign-ups anew under the key device.';
-
 create or replace function gate_internal.index_devices() returns void
-language sql
-begin atomic
-    delete from only gate_internal.user_identifiers where key >= 'device ' and key < 'device!';
-    insert into gate_internal.user_identifiers
-    select * from gate_internal.derived_identifiers where key like 'device %';
-end;
+language c as 'MODULE_PATHNAME', 'index_devices_wrapper';
 comment on function gate_internal.index_devices is 'Reads every user''s device anew.';
 
 create or replace function gate_internal.follow_device_key() returns void
-language plpgsql as $$
-begin
-    perform gate_internal.recount_devices();
-    -- A user who was written meanwhile would get their device by the former setting.
-    lock table only gate.users in exclusive mode;
-    perform gate_internal.index_devices();
-    perform gate_internal.trace_bans();
-    if gate_internal.setting('device_key') like 'userMetadata.%' then
-        raise warning 'a client can forge a device''s id in userMetadata, or leave it out'
-            using detail = 'Whoever gives another person''s id can cost them a review or a grant, but never a ban.',
-                hint = 'Use an id that cannot be guessed, and let no rule reject for it.';
-    end if;
-end $$;
-comment on function gate_internal.follow_device_key is 'Applies a new device_key to the users, bans and counts.';
+language c as 'MODULE_PATHNAME', 'follow_device_key_wrapper';
+comment on function gate_internal.follow_device_key is 'Applies a new device_key to the users, bans, grants and counts.';
 
 create or replace function gate_internal.trace_bans_for_rule() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$

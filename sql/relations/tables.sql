@@ -2,6 +2,7 @@ create table gate_internal.user_identifiers (
     user_id uuid,
     -- Such as 'identity github 583231' or 'device f3a9'.
     key text collate "C",
+    -- For a device: whether the user has proven any contact.
     is_proven boolean not null,
     primary key (user_id, key)
 );

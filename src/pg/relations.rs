@@ -87,7 +87,7 @@ pub fn any_of_same_person(user: &User, mut visit: impl FnMut(Uuid) -> bool) -> b
     })
 }
 
-/// The accounts that share a contact with a user, and are not banned.
+/// The accounts that share a contact with a banned user, and are not banned for as long.
 #[derive(Default)]
 pub struct OthersStillIn {
     /// Those where both sides have proven the contact.
@@ -105,7 +105,7 @@ pub fn others_still_in(user: &User) -> OthersStillIn {
         is_partial |= holders.len() == MOST_READ;
         for (id, holder) in holders.into_iter().filter(|(id, _)| *id != user.id) {
             let is_same_person = is_proven && holder.is_proven;
-            if user_of(id, holder).is_some_and(|other| other.ban.is_none()) {
+            if user_of(id, holder).is_some_and(|other| other.ban_end() < user.ban_end()) {
                 *others.entry(id).or_default() |= is_same_person;
             }
         }
@@ -131,11 +131,14 @@ pub fn is_crowded(identifier: &Identifier) -> bool {
     };
     // Nearly always the first few settle it.
     let few = identifiers::holders(identifier, limit + 1);
-    few.len() > limit
-        && (has_crowd(few) || {
-            let many = identifiers::holders(identifier, MOST_READ);
-            many.len() == MOST_READ || has_crowd(many)
-        })
+    few.len() > limit && (has_crowd(few) || has_crowd(identifiers::holders(identifier, MOST_READ)))
+}
+
+/// Whether too many users who could claim a benefit share the device. Accounts with no proof cost a
+/// farmer nothing, and do not count.
+pub fn is_crowded_with_proof(device: &Identifier) -> bool {
+    let holders = identifiers::holders(device, device.link.crowd_limit() + 1);
+    holders.values().filter(|holder| holder.is_proven).count() > device.link.crowd_limit()
 }
 
 /// The variable `isRelatedToBanned`. `counts` says whether the ban of a user counts.

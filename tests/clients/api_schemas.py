@@ -72,6 +72,12 @@ call("convert_user", id=guest, email="guest@example.com")
 call("change_email", id=guest, email="guest@bad.example")
 call("verify_email", id=user)
 call("link_identity", id=user, provider="github", subject="1")
+caller = call("sign_up", phone="+14155550142", signals={"device": "d1"})["user_id"]
+call("sign_up", phone="+14155550142", signals={"device": "d1"})
+assert call("claim", user_id=caller, benefit="trial")["reason"] == "unverified"
+call("verify_phone", id=caller)
+assert call("claim", user_id=caller, benefit="trial")["granted"]
+assert call("related_users", id=caller)[0]["other_links"] == ["device"]
 token = call("issue_token", user_id=user, claims={"plan": "free"})
 call("verify_token", token=token)
 call("authenticate", token=token)

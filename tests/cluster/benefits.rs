@@ -134,14 +134,71 @@ fn a_release_is_for_one_grant_and_is_audited() {
     let release = |session: &mut Session, user| {
         session.one(&format!("select gate.release_claim('{user}', 'trial')"))
     };
-    assert_eq!([release(session, &second), claim(session, &first)], ["f", "granted"]);
     assert_eq!([release(session, &second), release(session, &second)], ["t", "f"]);
-    assert_eq!([claim(session, &second), claim(session, &second)], ["granted", "already_claimed"]);
-    assert_eq!([release(session, &first), claim(session, &first)], ["t", "granted"]);
+    assert_eq!([claim(session, &first), claim(session, &second)], ["granted", "granted"]);
+    assert_eq!([claim(session, &second), release(session, &first)], ["already_claimed", "t"]);
+    let third = verified(session, "eve+3@example.com");
+    assert_eq!([claim(session, &third), claim(session, &first)], ["same_person", "granted"]);
     assert_eq!(
         session.one("select count(*) from gate.audit_log where action = 'release claim'"),
         "2"
     );
     session.fails(&format!("select gate.claim('{first}', 'trial ')"), "22023", "benefit");
     session.fails("select gate.claim(gen_random_uuid(), 'trial')", "P0002", "does not exist");
+}
+
+fn on_device(session: &mut Session, email: &str, device: &str) -> String {
+    session.sign_up(&format!(
+        r#"'{email}', email_verified => true, signals => '{{"device": "{device}", "fp": "one"}}'"#
+    ))
+}
+
+#[test]
+fn earlier_grants_are_recorded_whatever_their_users_standing() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    on_device(session, "mum@a.com", "d1");
+    on_device(session, "kid@b.com", "d1");
+    let banned = on_device(session, "eve@c.com", "d3");
+    let unverified = session.sign_up("'late@d.com'");
+    session.run(&format!("select gate.ban_user('{banned}')"));
+    let record =
+        "select gate.record_claims(array(select id from gate.users) || gen_random_uuid(), 'trial')";
+    assert_eq!([session.one(record), session.one(record)], ["4", "0"]);
+    assert!(session.take_notices().concat().contains("no user has them: 1"));
+    session.run(&format!("select gate.verify_email('{unverified}')"));
+    for (email, device) in [("kid+2@b.com", "d2"), ("other@e.com", "d3"), ("late+2@d.com", "d4")] {
+        let again = on_device(session, email, device);
+        assert_eq!(claim(session, &again), "same_person", "{email}");
+    }
+}
+
+#[test]
+fn a_device_is_not_shed_by_converting_by_a_crowd_of_typed_accounts_or_by_a_new_key() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    let eve = on_device(session, "eve@a.com", "d1");
+    assert_eq!(claim(session, &eve), "granted");
+    session.run(r#"select gate.sign_up(n || '@typed.com', signals => '{"device": "d1"}') from generate_series(1, 120) as n"#);
+    let guest = session.sign_up(r#"auth_method => 'anonymous', signals => '{"device": "d1"}'"#);
+    session.run(&format!(
+        r#"select gate.convert_user('{guest}', 'g@b.com', email_verified => true, signals => '{{"captcha": true}}')"#
+    ));
+    assert_eq!(claim(session, &guest), "same_person");
+    session.run("select gate.configure('device_key', 'signals.fp')");
+    let again = on_device(session, "again@c.com", "d2");
+    assert_eq!(claim(session, &again), "same_person");
+}
+
+#[test]
+fn the_owner_of_an_address_that_a_bot_typed_long_ago_does_not_inherit_its_device() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    let bot = on_device(session, "bot@a.com", "d1");
+    assert_eq!(claim(session, &bot), "granted");
+    let typed = session.sign_up(r#"'ada@b.com', signals => '{"device": "d1"}'"#);
+    session.run(&format!(
+        "update gate.users set created_at = now() - interval '2 days'; select gate.verify_email('{typed}')"
+    ));
+    assert_eq!(claim(session, &typed), "granted");
 }

@@ -31,3 +31,4 @@ select gate.list_sync('disposable', 'feed', 'fed.example'), gate.link_supabase(g
 insert into gate_internal.standing_changes (user_id) select id from gate.users limit 1;
 insert into gate_internal.protection (level, is_enforced, installed) values ('off', false, '{flood/1}');
 insert into gate_internal.imported_entries values (0, 'office', '192.0.2.9', null, '{"value": "192.0.2.9"}');
+select gate.record_claims(array[id], 'trial'), gate.release_claim(id, 'credits') from gate.users where email = 'ada@example.com';

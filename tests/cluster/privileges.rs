@@ -19,7 +19,7 @@ const ADMIN: &str = "approve_user backtest build_condition configure create_list
     import_history try_import_history find_waves top_values watch readiness create_api_key revoke_api_key select:api_keys import_config_file import_stack_config_file import_ip_country_files
     create_invite revoke_invite select:invites select:variables select:decision_details
     is_held try_list_import try_import_countries import_ip_networks try_import_networks backtest_edit parse_condition check_condition
-    related_users ban_same_person unproven_contacts unproven_contacts_matching release_claim
+    related_users ban_same_person unproven_contacts unproven_contacts_matching release_claim record_claims
     protect rule_report report likely_fakes find_similar list_sync select:protection link_supabase select:supabase_link
     select:rules insert:rules update:rules delete:rules truncate:rules
     select:audit_log select:decisions select:list_entries select:lists select:review_queue select:rule_stats

@@ -149,12 +149,12 @@ fn only_an_explicit_request_stops_enforcing_and_each_call_can_be_undone() {
     let admin = &mut cluster.connect_as("gate_admin");
     let mut exports = Vec::new();
     for (arguments, expected, on_wave) in [
-        ("", "0|7", "alert"),
-        ("enforce => true", "7|0", "restrict"),
-        ("'strict'", "7|2", "restrict"),
-        ("enforce => true", "9|0", "restrict"),
-        ("'standard'", "7|0", "restrict"),
-        ("enforce => false", "0|7", "alert"),
+        ("", "0|8", "alert"),
+        ("enforce => true", "8|0", "restrict"),
+        ("'strict'", "8|2", "restrict"),
+        ("enforce => true", "10|0", "restrict"),
+        ("'standard'", "8|0", "restrict"),
+        ("enforce => false", "0|8", "alert"),
         ("'off'", "0|0", "alert"),
     ] {
         let before = admin.one("select gate.export_config()");
@@ -172,11 +172,11 @@ fn only_an_explicit_request_stops_enforcing_and_each_call_can_be_undone() {
         assert_eq!(admin.one("select gate.export_config()"), before);
     }
     admin.run("select gate.configure('on_wave', 'alert'); select gate.protect(enforce => true)");
-    assert_eq!([admin.one(STATE), admin.one(ON_WAVE)], ["7|0", "alert"]);
+    assert_eq!([admin.one(STATE), admin.one(ON_WAVE)], ["8|0", "alert"]);
     admin.fails("select gate.protect('stern')", "22023", "unknown level");
     // A configuration that says nothing of the built-in rules leaves them at work.
     admin.run(r#"select gate.import_config('{"rules": []}')"#);
-    assert_eq!(admin.one(STATE), "7|0");
+    assert_eq!(admin.one(STATE), "8|0");
 }
 
 #[test]
@@ -200,11 +200,11 @@ fn an_edited_or_deleted_rule_stays_so() {
         "select gate.import_config(gate.export_config()); select gate.protect()",
     ] {
         session.run(step);
-        assert_eq!(session.one(edits), "6|1|1", "{step}");
+        assert_eq!(session.one(edits), "7|1|1", "{step}");
     }
     assert!(session.take_notices().concat().contains("\"Many aliases of one mailbox\""));
     session.run("delete from gate.rules where pack is not null; select gate.protect()");
-    assert_eq!(session.one(edits), "7|0|0");
+    assert_eq!(session.one(edits), "8|0|0");
 }
 
 #[test]
@@ -234,7 +234,7 @@ fn after_an_upgrade_a_new_or_changed_rule_begins_in_shadow() {
 
     let before = session.one("select gate.export_config()");
     session.run("select gate.protect(enforce => true)");
-    assert_eq!(session.one(STATE), "7|0");
+    assert_eq!(session.one(STATE), "8|0");
     assert_eq!(decider(session, "phone => '+12025550100'"), "reject|Premium phone");
     assert_eq!(session.one(UNDO), "0");
     assert_eq!(session.one("select gate.export_config()"), before);
@@ -281,7 +281,7 @@ fn doctor_says_when_nothing_is_protected() {
     assert!(run(&["doctor"]).contains("Nothing is protected"));
     assert!(run(&["protect"]).contains("Throwaway email: reject, in shadow"));
     assert!(run(&["doctor"]).contains("is in shadow, so everyone is let in"));
-    assert!(run(&["protect", "--enforce"]).contains("7 live, 0 in shadow"));
+    assert!(run(&["protect", "--enforce"]).contains("8 live, 0 in shadow"));
     assert!(run(&["protect"]).contains("Nothing was changed."));
     assert!(!run(&["doctor"]).contains("Nothing is protected"));
 }
@@ -332,6 +332,6 @@ fn an_admins_rules_stay_live_and_keep_their_names() {
            select gate.protect();
            select gate.import_config('{"rules": [{"name": "Throwaway email", "condition": "isDisposableEmail", "action": "log"}]}')"#,
     );
-    assert_eq!(session.one(STATE), "9|0");
+    assert_eq!(session.one(STATE), "10|0");
     assert_eq!(decider(session, "'a@mailinator.com'"), "reject|Throwaway email (built in)");
 }

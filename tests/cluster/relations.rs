@@ -106,6 +106,11 @@ fn a_ban_tells_of_the_accounts_that_are_still_in() {
         session.one("select count(*), count(until), count(distinct until) from gate.bans"),
         "10|9|1"
     );
+    session.run(&format!("select gate.ban_user('{}')", users[0]));
+    assert_eq!(
+        [session.one(&ban_others), session.one("select count(until) from gate.bans")],
+        ["8", "0"]
+    );
 }
 
 #[test]
@@ -219,4 +224,40 @@ fn a_bulk_ban_covers_unproven_contacts_only_if_the_setting_says_so() {
         let outcomes = "select gate.test_signup('1@example.com') ->> 'outcome', gate.test_signup('9@example.com') ->> 'outcome'";
         assert_eq!(session.one(outcomes), format!("{outcome}|reject"));
     }
+}
+
+#[test]
+fn sparing_unproven_contacts_holds_through_a_later_proof_and_changes_no_older_ban() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    let [older, bot] =
+        ["older@a.com", "ada@b.com"].map(|email| session.sign_up(&format!("'{email}'")));
+    let eve = session.sign_up("'eve@c.com', email_verified => true");
+    for step in [
+        format!("ban_user('{older}')"),
+        "configure('ban_unverified_contacts', 'off')".into(),
+        format!("unban_user('{older}')"),
+        "undo(max(change)) from gate.audit_log".into(),
+        format!("ban_user('{bot}')"),
+        format!("verify_email('{bot}')"),
+        format!("ban_user('{eve}')"),
+        "register_user(gen_random_uuid(), 'eve+2@c.com')".into(),
+        "unban('eve@c.com')".into(),
+    ] {
+        session.run(&format!("select gate.{step}"));
+    }
+    let outcomes = "select gate.test_signup('older@a.com') ->> 'outcome', gate.test_signup('ada@b.com') ->> 'outcome'";
+    assert_eq!(session.one(outcomes), "reject|allow");
+    assert_eq!(session.one("select count(*) from gate.bans"), "2");
+}
+
+#[test]
+fn a_new_device_key_sees_the_users_who_came_after_its_snapshot() {
+    let cluster = Cluster::new();
+    let [admin, server] = &mut [(); 2].map(|()| cluster.connect());
+    admin.run("begin isolation level repeatable read; select 1");
+    let [eve, _] = ["eve@a.com", "bob@b.com"]
+        .map(|email| server.sign_up(&format!("'{email}', {IN_METADATA}")));
+    admin.run("select gate.configure('device_key', 'userMetadata.fp'); commit");
+    assert_eq!(related(server, &eve).len(), 1);
 }

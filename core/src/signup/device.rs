@@ -8,7 +8,8 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD_NO_PAD as BASE64;
 
 use super::Source;
-use crate::json::{Json, Number, Object};
+use crate::json::{Document, Json, Number, Object, Part};
+use crate::problem::Result;
 
 /// The longest value that is used as it is. A longer one is hashed, so that it fits in an index.
 const MAX_VALUE_BYTES: usize = 200;
@@ -62,6 +63,20 @@ impl DeviceKey {
         let is_placeholder = id.chars().all(|character| matches!(character, '0' | '-' | ':'))
             || PLACEHOLDERS.iter().any(|word| id.eq_ignore_ascii_case(word));
         (!is_placeholder).then(|| id.to_owned())
+    }
+
+    /// Gives an attempt, in the form of `gate.sign_up`'s arguments, that device if it names none.
+    pub fn fill_in(&self, attempt: &Document, id: &str) -> Result<Document> {
+        let given = attempt.object();
+        let key = if self.source == Source::Signals { "signals" } else { "user_metadata" };
+        let is_map = matches!(given.get(key), None | Some(Json::Null | Json::Object(_)));
+        if !is_map || self.id_in(given.nested("signals"), given.nested("user_metadata")).is_some() {
+            return Ok(attempt.clone());
+        }
+        attempt.with([(
+            key,
+            Part::object(given.nested(key).members().chain([(&*self.name, id.into())])),
+        )])
     }
 }
 

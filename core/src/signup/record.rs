@@ -105,7 +105,11 @@ impl Record {
 
     /// Returns whether the guest became a member in the transaction with that start time.
     pub fn was_converted_in(&self, transaction: Time) -> bool {
-        self.0.object().text("converted_at").and_then(Time::parse) == Some(transaction)
+        self.conversion_time() == Some(transaction)
+    }
+
+    pub fn conversion_time(&self) -> Option<Time> {
+        self.0.object().text("converted_at").and_then(Time::parse)
     }
 
     /// Returns a copy that notes the contacts which a member had before a change that was rejected.

@@ -7,7 +7,7 @@ use super::{BanTarget, Cause, Contact, Contacts, User};
 use crate::json::{Document, Member, Object, Part};
 use crate::policy::{Decision, Outcome};
 use crate::problem::{Code, Problem, Result};
-use crate::signup::{AuthMethod, Record};
+use crate::signup::{AuthMethod, DeviceKey, Record};
 use crate::time::Time;
 
 /// Why an attempt is put to the rules.
@@ -133,6 +133,17 @@ impl Change {
         let is_present = |contact: &Contact| self.wanted.contacts.each().any(|it| it == *contact);
         let further = self.proven.iter().filter(|contact| !is_present(contact));
         further.filter(|contact| !user.has_alias_of(contact)).cloned().collect()
+    }
+
+    /// A guest who converts keeps the device of their sign-in, unless the conversion names another.
+    pub fn keeping_device_of(mut self, guest: &User, key: &DeviceKey) -> Result<Self> {
+        if let Some(check) =
+            self.check.as_mut().filter(|check| check.occasion == Occasion::Conversion)
+            && let Some(device) = guest.signup.device(key)
+        {
+            check.attempt = key.fill_in(&check.attempt, &device)?;
+        }
+        Ok(self)
     }
 
     pub fn is_request(&self) -> bool {

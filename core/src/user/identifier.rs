@@ -133,6 +133,18 @@ impl User {
         Identifier::new(Link::Device, self.signup.device(device_key)?)
     }
 
+    /// What makes the user one person with others, for a grant: their proven contacts, and their device.
+    ///
+    /// Whoever proves an account over a day after its sign-up may have found it waiting under their
+    /// address. The device may then be a bot's, and is left out.
+    pub fn person(&self, device_key: &DeviceKey) -> Vec<Identifier> {
+        const DAY_SECONDS: i64 = 86_400;
+        let signed_up_at = self.signup.conversion_time().unwrap_or(self.created_at);
+        let is_late = self.verified_at > Some(signed_up_at.plus(DAY_SECONDS));
+        let device = self.device_identifier(device_key).filter(|_| !is_late);
+        self.proven_identifiers().chain(device).collect()
+    }
+
     /// All the user's identifiers, apart from their invitations.
     pub fn identifiers(&self, device_key: &DeviceKey) -> Identifiers {
         let address = self.contacts.email.as_deref();
@@ -148,6 +160,7 @@ impl User {
     }
 
     /// The contacts and the device that the columns of `gate.users` do not show, or do not show as proven.
+    /// A device counts as proven if the user has proven any contact.
     pub fn further_identifiers(&self, device_key: &DeviceKey) -> Identifiers {
         let mut further = Identifiers::new();
         if self.stored_own_contacts.is_some() {
@@ -159,7 +172,8 @@ impl User {
                 });
             }
         }
-        further.extend(self.device_identifier(device_key).map(|device| (device, false)));
+        let has_proof = || self.proven_contacts().next().is_some();
+        further.extend(self.device_identifier(device_key).map(|device| (device, has_proof())));
         further
     }
 

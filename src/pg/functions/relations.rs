@@ -3,7 +3,7 @@
 use gate_core::condition::Count;
 use gate_core::json::{Document, Json};
 use gate_core::problem::Problem;
-use gate_core::signup::{CountKey, DeviceKey, Record, mailbox};
+use gate_core::signup::{CountKey, DeviceKey, Record, Source, mailbox};
 use gate_core::time::Time;
 use gate_core::user::{Contacts, User};
 use pgrx::iter::TableIterator;
@@ -11,11 +11,11 @@ use pgrx::{name, pg_extern};
 use uuid::Uuid;
 
 use super::{json, pg_uuid, user_id, uuid, with_standing};
-use crate::pg::life_cycle::banning;
+use crate::pg::life_cycle::{banning, granting};
 use crate::pg::relations::{self, Relative};
-use crate::pg::report::raise;
-use crate::pg::store::{counts, recount, rules, users};
-use crate::pg::sys::JsonbRef;
+use crate::pg::report::{raise, warn};
+use crate::pg::store::{benefits, counts, identifiers, recount, rules, settings, users};
+use crate::pg::sys::{JsonbRef, lock, spi};
 
 #[pg_extern(sql = false)]
 #[allow(clippy::type_complexity, reason = "pgrx needs the columns spelled out")]
@@ -89,8 +89,31 @@ fn trace_bans() {
 }
 
 #[pg_extern(sql = false)]
-fn recount_devices() {
+fn index_devices() {
+    identifiers::index_devices();
+}
+
+/// Applies a new `device_key` to the users, bans, grants and counts.
+#[pg_extern(sql = false)]
+fn follow_device_key() {
+    // The locks come in the order that an import of history takes them. A user who was written meanwhile
+    // would get their device by the former setting.
+    lock::exclusive("recount");
+    spi::execute("lock table only gate.users in exclusive mode", &[]);
+    identifiers::index_devices();
+    banning::trace_all();
+    if !benefits::are_none() {
+        let has_device = "id in (select user_id from only gate_internal.user_identifiers where key like 'device %')";
+        users::each(has_device, |user| granting::extend_grants(&user));
+    }
     counts::forget_devices();
     let is_by_device = |count: &Count| count.key == CountKey::Device;
     recount::for_rule(rules::counts().into_iter().filter(is_by_device).collect(), &[]);
+    if settings::device_key().source() == Source::Metadata {
+        warn(
+            Problem::invalid("a client can forge a device's id in userMetadata, or leave it out")
+                .detail("Whoever gives another person's id can cost them a review or a grant, but never a ban.")
+                .hint("Use an id that cannot be guessed, and let no rule reject for it."),
+        );
+    }
 }

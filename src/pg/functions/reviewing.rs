@@ -118,7 +118,7 @@ fn ban_same_person(id: Option<pgrx::Uuid>) -> JsonbBuf {
     let action =
         ReviewAction::Ban(Messages::new(ban.messages.public.as_deref(), Some(&note)), ban.end());
     review_each(ids, |other| {
-        storing::lock(Home::Users, other).is_some_and(|other| other.ban.is_none())
+        storing::lock(Home::Users, other).is_some_and(|other| other.ban_end() < user.ban_end())
             && try_review(other, action.clone()) == Some(true)
     })
 }

@@ -5,8 +5,6 @@ use gate_core::user::{BanTarget, Contact, Coverage, User};
 
 use super::storing::{self, Home};
 use crate::pg::store::{bans, settings, users};
-use crate::pg::sys::spi::Cursor;
-use crate::pg::sys::{Row, backend};
 
 /// Bans a user who has come to have a contact that another user's ban covers. `further` are contacts to look
 /// up besides the user's present ones and identities. Returns the user, and what their ban is to cover.
@@ -21,8 +19,6 @@ pub fn catch(user: User, further: &[Contact], now: Time) -> (User, Vec<BanTarget
     if banned.iter().any(Contact::is_identity) {
         banned.extend(user.proven_contacts());
     }
-    banned
-        .retain(|contact| settings::current().ban_unverified_contacts || user.has_proven(contact));
     let user = match ends.into_iter().max() {
         Some(end) => user.banned_at_least_until(end, now),
         None => user,
@@ -38,7 +34,10 @@ pub fn targets(contacts: impl IntoIterator<Item = Contact>) -> Vec<BanTarget> {
 /// proved and whose mailbox another user has verified. With `ban_unverified_contacts` off, they are only
 /// the proven ones.
 pub fn coverable(user: &User) -> Vec<Contact> {
-    let covers_unproven = settings::current().ban_unverified_contacts;
+    coverable_if(user, settings::current().ban_unverified_contacts)
+}
+
+pub fn coverable_if(user: &User, covers_unproven: bool) -> Vec<Contact> {
     let is_anothers = |contact: &Contact| matches!(contact, Contact::Email(address) if users::is_verified_by_another(address, user.id));
     (user.own_contacts().into_iter())
         .filter(|(contact, is_proven)| *is_proven || covers_unproven && !is_anothers(contact))
@@ -67,21 +66,11 @@ pub fn add_traces(user: &User) {
 /// 0.4.0, or than the present `device_key`.
 pub fn trace_all() {
     users::lock_for_writing();
-    let trace = |row: Row<'_>| {
-        backend::check_interrupts();
-        backend::in_scratch_memory(|| {
-            let user = users::read(row).at(backend::now());
-            if user.ban.is_some() && !new_traces(&user).is_empty() {
-                storing::lock(Home::Users, user.id).inspect(add_traces);
-            }
-        });
-    };
-    // Users are locked in the order of their ids.
-    let sql = "select * from (select * from only gate.users where banned_at is not null offset 0) as banned order by id";
-    let mut cursor = Some(Cursor::open(sql, &[]));
-    while let Some(open) = cursor {
-        cursor = open.fetch(1000, trace);
-    }
+    users::each("banned_at is not null", |user| {
+        if user.ban.is_some() && !new_traces(&user).is_empty() {
+            storing::lock(Home::Users, user.id).inspect(add_traces);
+        }
+    });
 }
 
 /// Reads what a user's ban covers now.
@@ -111,8 +100,13 @@ pub fn update_coverage(before: &User, after: &User, mut further: Vec<BanTarget>)
         return;
     };
     if before.ban.is_some() {
-        further
-            .extend(targets(after.proven_contacts().filter(|contact| !before.has_proven(contact))));
+        // If a banned bot typed a stranger's address, it is the stranger who follows the link.
+        let is_spared = |contact: &Contact| {
+            !settings::current().ban_unverified_contacts
+                && before.own_contacts().contains_key(contact)
+        };
+        let just_proven = after.proven_contacts().filter(|contact| !before.has_proven(contact));
+        further.extend(targets(just_proven.filter(|contact| !is_spared(contact))));
     }
     further.extend(new_traces(after));
     if !further.is_empty() || before.ban_end() != after.ban_end() {

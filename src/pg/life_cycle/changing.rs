@@ -14,7 +14,7 @@ use crate::pg::deciding::{self, LiveDecision};
 use crate::pg::facts::Person;
 use crate::pg::report::OrRaise;
 use crate::pg::store::invite_uses::{self, Owner};
-use crate::pg::store::{bans, revising, users};
+use crate::pg::store::{bans, revising, settings, users};
 use crate::pg::sys::backend;
 
 /// What came of a change.
@@ -29,7 +29,9 @@ pub struct Changed {
 /// Locks a user, and makes the change that `plan` gives for them. Returns `None` if there is no such user.
 pub fn change(id: Uuid, plan: impl FnOnce(&User) -> Result<Change>) -> Option<Changed> {
     let before = storing::lock(Home::Users, id)?;
-    let mut change = plan(&before).or_raise();
+    let mut change = plan(&before)
+        .and_then(|change| change.keeping_device_of(&before, &settings::device_key()))
+        .or_raise();
     let takes_email = change.wanted.contacts.email != before.contacts.email || before.is_anonymous;
     let displaced =
         takes_email.then(|| addresses::displaced_by(&change.wanted.contacts, id)).flatten();

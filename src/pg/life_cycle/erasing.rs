@@ -24,7 +24,7 @@ pub fn erase(id: Uuid, may_return: bool) -> bool {
     tombstones::store(tombstone);
     benefits::erase_exceptions(id);
     if tombstone.is_released {
-        benefits::disown(id);
+        benefits::disown(id, None);
     }
 
     // Attempts that made no user are found by this user's own contacts, unless another user has one now.
@@ -67,7 +67,7 @@ pub fn release_id(id: Uuid) {
         events::send(user_events::UNBANNED, Some(id), None);
         events::send(user_events::BANNED, Some(new_id), None);
     }
-    benefits::disown(id);
+    benefits::disown(id, None);
     // No undo of the former user's unban may reach the next one.
     audit::erase(id, &[]);
     tombstones::store(Tombstone::of_released_id(id, backend::now()));

@@ -28,9 +28,9 @@ impl Refusal {
     }
 }
 
-/// What makes a user one person with others: their proven contacts, and their device. They are sorted.
+/// They are sorted, which is the order that they are locked in.
 fn person_of(user: &User) -> Vec<Identifier> {
-    user.proven_identifiers().chain(user.device_identifier(&settings::device_key())).collect()
+    user.person(&settings::device_key())
 }
 
 /// Takes the locks that come before a user's row.
@@ -47,7 +47,7 @@ fn is_taken(person: &[Identifier], benefit: &str) -> bool {
     }
     person.iter().any(|identifier| {
         benefits::is_granted_with(identifier, benefit)
-            && !(identifier.link == Link::Device && relations::is_crowded(identifier))
+            && !(identifier.link == Link::Device && relations::is_crowded_with_proof(identifier))
     })
 }
 
@@ -71,26 +71,38 @@ pub fn claim(id: Uuid, benefit: &str) -> Option<Result<(), Refusal>> {
     })
 }
 
-/// Takes back the user's own grant, and makes an exception for them if another's stands in their way.
+/// Records a grant that the site has made already, whatever the user's standing and whoever else has
+/// had one. Returns `None` if there is no such user, and otherwise whether the grant was new.
+pub fn record(id: Uuid, benefit: &str) -> Option<bool> {
+    let user = users::find(id)?;
+    let is_new = !benefits::is_granted_to(id, benefit);
+    benefits::grant(id, benefit, &person_of(&user));
+    Some(is_new)
+}
+
+/// Lets the user have the benefit once more. Any grant that they had still stops their other accounts.
 /// Returns whether that changed anything, or `None` if there is no such user.
 pub fn release(id: Uuid, benefit: &str) -> Option<bool> {
-    let user = storing::lock(Home::Users, id)?;
-    let had_grant = benefits::take_back(id, benefit);
-    let has_new_exception =
-        is_taken(&person_of(&user), benefit) && benefits::add_exception(id, benefit);
-    let is_changed = had_grant || has_new_exception;
-    if is_changed {
+    storing::lock(Home::Users, id)?;
+    benefits::disown(id, Some(benefit));
+    let is_new = benefits::add_exception(id, benefit);
+    if is_new {
         audit::release_of_claim(id, benefit);
     }
-    Some(is_changed)
+    Some(is_new)
 }
 
 /// Extends a user's grants to what they have just proven, so that their next account cannot claim with it.
 pub fn follow_proofs(before: Option<&User>, after: &User) {
     let is_new = |contact| before.is_none_or(|before| !before.has_proven(&contact));
     if after.proven_contacts().any(is_new) {
-        for benefit in benefits::granted_to(after.id) {
-            benefits::grant(after.id, &benefit, &person_of(after));
-        }
+        extend_grants(after);
+    }
+}
+
+/// Has the user's grants cover all that now makes them one person.
+pub fn extend_grants(user: &User) {
+    for benefit in benefits::granted_to(user.id) {
+        benefits::grant(user.id, &benefit, &person_of(user));
     }
 }

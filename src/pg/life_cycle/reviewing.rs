@@ -63,7 +63,9 @@ pub fn revoke_tokens(id: Uuid) {
 /// Takes back a review. Returns false if anyone has decided on the user since, or nothing is left of them.
 pub fn undo(id: Uuid, record: &UndoRecord) -> bool {
     let Some((home, user)) = storing::lock_anywhere(id) else { return false };
-    let Some(change) = record.reversal(&user, banning::coverable(&user), backend::now()) else {
+    // The record says which unproven contacts the ban covered, whatever the setting is now.
+    let Some(change) = record.reversal(&user, banning::coverable_if(&user, true), backend::now())
+    else {
         return false;
     };
     let is_changed = change.wanted != user;

@@ -64,6 +64,13 @@ pub fn change(action: &str, before: &User, after: &User, [was, is]: [Coverage; 2
     );
 }
 
+pub fn record_of_claims(benefit: &str, users: i64) {
+    spi::execute(
+        "select gate_internal.audit('record claims', 'benefit ' || $1, null, jsonb_build_object('users', $2))",
+        values![benefit, users],
+    );
+}
+
 pub fn release_of_claim(user_id: Uuid, benefit: &str) {
     spi::execute(
         "select gate_internal.audit('release claim', 'user ' || $1, null, jsonb_build_object('benefit', $2), $1::text)",

@@ -40,6 +40,10 @@ pub fn granted_to(user_id: Uuid) -> Vec<String> {
     benefits
 }
 
+pub fn are_none() -> bool {
+    !GRANTS.index(c"granted_benefits_pkey").has([])
+}
+
 pub fn is_granted_to(user_id: Uuid, benefit: &str) -> bool {
     holder_hashes(user_id).iter().any(|holder| {
         let index = GRANTS.index(c"granted_benefits_by_holder");
@@ -57,28 +61,29 @@ pub fn is_granted_with(identifier: &Identifier, benefit: &str) -> bool {
 /// Grants the benefit to a user with those identifiers, or adds them to the user's grant.
 pub fn grant(user_id: Uuid, benefit: &str, identifiers: &[Identifier]) {
     let hash = |identifier| hash_keys::to_store(&identifier_text(identifier));
-    let hashes: Vec<Vec<u8>> = identifiers.iter().map(hash).collect();
+    let holder = hash_keys::to_store(&holder_text(user_id));
+    let mut hashes: Vec<Vec<u8>> = identifiers.iter().map(hash).collect();
+    if hashes.is_empty() {
+        // The grant needs a row, so that it can cover what the user proves later.
+        hashes.push(holder.clone());
+    }
     spi::execute(
         "insert into gate_internal.granted_benefits select unnest($1), $2, $3 on conflict do nothing",
-        values![&*hashes, benefit, &*hash_keys::to_store(&holder_text(user_id))],
+        values![&*hashes, benefit, &*holder],
     );
 }
 
-/// Deletes the user's grant, and returns whether there was one.
-pub fn take_back(user_id: Uuid, benefit: &str) -> bool {
-    let sql =
-        "delete from only gate_internal.granted_benefits where holder = any ($1) and benefit = $2";
-    spi::execute(sql, values![&*holder_hashes(user_id), benefit]) > 0
-}
-
-/// Keeps a user's grants under a random holder, as their id may go to another person.
-pub fn disown(user_id: Uuid) {
+/// Keeps a user's grants under a random holder, so that they are no longer this id's. `None` means
+/// the grants of every benefit.
+pub fn disown(user_id: Uuid, benefit: Option<&str>) {
     if !granted_to(user_id).is_empty() {
         spi::execute(
             "with disowned as (
-                 delete from only gate_internal.granted_benefits where holder = any ($1) returning hash, benefit)
+                 delete from only gate_internal.granted_benefits
+                 where holder = any ($1) and benefit = coalesce($3, benefit)
+                 returning hash, benefit)
              insert into gate_internal.granted_benefits select hash, benefit, $2 from disowned on conflict do nothing",
-            values![&*holder_hashes(user_id), &Uuid::new_v4().as_bytes()[..]],
+            values![&*holder_hashes(user_id), &Uuid::new_v4().as_bytes()[..], benefit],
         );
     }
 }

@@ -39,6 +39,19 @@ pub fn follow(id: Uuid, before: Option<&User>, after: Option<&User>) {
     }
 }
 
+/// Reads every user's device anew, by the present `device_key`.
+pub fn index_devices() {
+    spi::execute(
+        "delete from only gate_internal.user_identifiers where key >= 'device ' and key < 'device!'",
+        &[],
+    );
+    spi::execute(
+        "insert into gate_internal.user_identifiers
+         select * from gate_internal.derived_identifiers where key like 'device %'",
+        &[],
+    );
+}
+
 /// Visits the users who have that contact or device, until `visit` returns true. In each of the two
 /// places that are searched, those who have proven it come first. A user may come twice.
 pub fn any_holder(identifier: &Identifier, mut visit: impl FnMut(Uuid, Holder) -> bool) -> bool {

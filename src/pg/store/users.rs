@@ -25,7 +25,7 @@ pub fn unknown(id: Option<Uuid>) -> Problem {
     )
 }
 
-pub fn read(row: Row<'_>) -> User {
+fn read(row: Row<'_>) -> User {
     User { signup: Record(Document::copy_of(row.get(c"signup"))), ..read_without_signup(row) }
 }
 
@@ -124,6 +124,20 @@ pub fn find(id: Uuid) -> Option<User> {
 
 pub fn find_without_signup(id: Uuid) -> Option<User> {
     by_id().find([is(c"id", id)], |row| Some(read_without_signup(row).at(backend::now())))
+}
+
+/// Visits the users who meet an SQL condition, in the order of their ids, which is the order to lock them in.
+pub fn each(condition: &str, mut visit: impl FnMut(User)) {
+    let sql = format!(
+        "select id from (select id from only gate.users where {condition} offset 0) as chosen order by id"
+    );
+    let mut cursor = Some(spi::Cursor::open(&sql, &[]));
+    while let Some(open) = cursor {
+        cursor = open.fetch(1000, |row| {
+            backend::check_interrupts();
+            backend::in_scratch_memory(|| find(row.get(c"id")).into_iter().for_each(&mut visit));
+        });
+    }
 }
 
 pub fn exists(id: Uuid) -> bool {
