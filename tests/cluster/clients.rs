@@ -146,12 +146,8 @@ fn the_console_under_attack() {
 
 #[test]
 fn real_better_auth() {
-    passes_up_to("fails the sign-up", &mut node("better_auth.js"), &Cluster::new());
-}
-
-#[test]
-fn real_better_auth_with_its_other_doors() {
-    passes_up_to("fails at start", &mut node("better_auth_doors.js"), &Cluster::new());
+    let cluster = Cluster::new();
+    output(node("better_auth/main.js").envs(cluster.environment()));
 }
 
 fn django_passes(module: &str) {

@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { admin as adminPlugin, siwe } from "better-auth/plugins";
 import pg from "pg";
 import { signupGate } from "signup-gate-better-auth";
-import { Browser, outbox, sent, serve, siteOptions } from "../better_auth_site.js";
+import { Browser, outbox, sent, serve, siteOptions } from "../better_auth/site.js";
 import { value } from "../support.js";
 import { Lacking } from "./player.js";
 import { claimsOf, idOf, separate, withOutages } from "./sites.js";

@@ -12,8 +12,8 @@ import {
   phoneNumber,
 } from "better-auth/plugins";
 import pg from "pg";
-import { database } from "./support.js";
-import { CookieJar, codeFor, listen, startProvider } from "./web.js";
+import { database } from "../support.js";
+import { CookieJar, codeFor, listen, startProvider } from "../web.js";
 
 await database.query(
   "create role app login in role gate_auth; grant create on schema public to app",
@@ -28,12 +28,16 @@ const provider = await startProvider();
 let handler;
 export const baseURL = await listen((request, response) => handler(request, response));
 
+/** A pool of the application's role. Its idle connections break when a test's database is dropped. */
+export const newPool = (settings) =>
+  new pg.Pool({ user: "app", database: process.env.PGDATABASE, ...settings }).on("error", () => {});
+
 /** The options of a site without the plugin, whose tables are made. */
 export async function siteOptions({ plugins = [], ...more } = {}) {
   const options = {
     baseURL,
     secret: crypto.randomUUID(),
-    database: new pg.Pool({ user: "app", max: 2 }),
+    database: newPool({ max: 2 }),
     logger: { disabled: true },
     telemetry: { enabled: false },
     rateLimit: { enabled: false },
