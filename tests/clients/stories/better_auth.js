@@ -49,7 +49,8 @@ export async function start(isSeparate) {
   const standingOf = async ({ browser }) => (await browser.call("/signup-gate/standing")).reply;
 
   async function enter(person, way) {
-    person.browser ??= new Browser();
+    // Only the story gives a person an address, as a shared one would relate strangers.
+    person.browser ??= new Browser({ "x-forwarded-for": "" });
     const failure = failureOf(await way(person.browser));
     if (failure) return failure;
     const { user } = await standingOf(person);
