@@ -20,6 +20,7 @@ const METHODS: Record<string, string> = {
   "phone-number": "otp",
   "sso-oidc": "sso",
   "sso-saml": "sso",
+  scim: "sso",
   siwe: "web3",
   oauth: "oauth",
   passkey: "passkey",
@@ -85,9 +86,10 @@ export function accountOf(
   };
 }
 
-/** The name, and the application's additional fields. */
+/** The name, the username, and the application's additional fields. */
 export function metadataOf(user: AnyUser, options: BetterAuthOptions): object {
-  const names = ["name", ...Object.keys(options.user?.additionalFields ?? {})];
+  const usernames = pluginOf(options, "username") ? ["username", "displayUsername"] : [];
+  const names = ["name", ...usernames, ...Object.keys(options.user?.additionalFields ?? {})];
   return Object.fromEntries(
     names.filter((name) => name !== "inviteCode").map((name) => [name, user[name]]),
   );

@@ -3,6 +3,7 @@ import type { AuthContext, GenericEndpointContext } from "@better-auth/core";
 import { APIError, isAPIError } from "better-auth/api";
 import { pluginOf } from "./accounts.js";
 import type { Users } from "./following.js";
+import { type ApiKey, isOrganizations } from "./keys.js";
 import { currentRequest } from "./requests.js";
 
 type Adapter = AuthContext["internalAdapter"];
@@ -80,14 +81,15 @@ export function doors(inner: Adapter, users: Users): Partial<Adapter> {
 
 /** What to answer in place of an endpoint's own reply, if anything. */
 export async function replyInstead(
-  returned: unknown,
+  request: GenericEndpointContext,
   users: Users,
 ): Promise<object | null | undefined> {
+  const { returned } = request.context as { returned?: unknown };
   if (isAPIError(returned))
     return returned.body?.code === RESTRICTED && returned.statusCode === 200 ? null : undefined;
   // `verifyApiKey` reads no user.
-  const { valid, key } = (returned ?? {}) as { valid?: unknown; key?: { referenceId?: string } };
+  const { valid, key } = (returned ?? {}) as { valid?: unknown; key?: ApiKey };
   const owner = valid === true && key?.referenceId && (await users.find(key.referenceId));
-  if (owner && (await users.standing(owner)).isRestricted)
+  if (owner && (await users.standing(owner)).isRestricted && !(await isOrganizations(key, request)))
     return { valid: false, error: { code: RESTRICTED, message: "Unauthorized" }, key: null };
 }

@@ -1,6 +1,7 @@
 // Tells the extension of what Better Auth has stored, and only once it has.
 import type { AuthContext } from "@better-auth/core";
 import { type AccountKey, type AnyUser, accountOf, identitiesOf, looksMadeUp } from "./accounts.js";
+import { type Arrival, Arrivals, hasOtherContacts } from "./arrivals.js";
 import type { Account, Gate, Metadata, StoredUser } from "./gate.js";
 import { perRequest } from "./requests.js";
 
@@ -15,11 +16,11 @@ export interface Standing {
 interface Note {
   metadata: Metadata;
   more?: Account;
-  /** When a new user's sign-up began. */
-  since?: string;
   /** Left out if the email stays as it is. */
   isEmailMadeUp?: boolean;
 }
+
+const UNASKED = "Made by Better Auth without the rules being asked.";
 
 const differs = (account: Account, stored: StoredUser): boolean =>
   account.email !== stored.email ||
@@ -27,8 +28,9 @@ const differs = (account: Account, stored: StoredUser): boolean =>
   account.banned_until !== null;
 
 export class Users {
-  /** By the user's id, or by a new user's email. */
+  /** The notes of changes, by the user's id. */
   readonly notes = perRequest(() => new Map<string, Note>());
+  readonly arrivals: Arrivals;
   unguarded: AuthContext["internalAdapter"];
 
   constructor(
@@ -36,6 +38,7 @@ export class Users {
     private readonly gate: Gate,
   ) {
     this.unguarded = context.internalAdapter;
+    this.arrivals = new Arrivals(context.secret, () => this.unguarded);
   }
 
   /** For a user whose sign-up was not seen. Only a phone, a wallet or a provider needs no email. */
@@ -46,8 +49,38 @@ export class Users {
     return Boolean(user.phoneNumberVerified) || accounts.flatMap(identitiesOf).length > 0;
   }
 
+  /** Tells the extension of a new user, and of the attempt that they came of. */
+  private async register(user: AnyUser, arrival: Arrival): Promise<void> {
+    const { asked, isEmailMadeUp, metadata } = arrival;
+    const id = String(user.id);
+    // What a hook has made of the contacts is then a change, which the rules check.
+    if (hasOtherContacts(user, arrival) && !(await this.gate.find(id))) {
+      const original = { ...user, email: asked?.email, phoneNumber: asked?.phoneNumber };
+      await this.gate.follow(accountOf(original, null, isEmailMadeUp), metadata);
+    }
+    await this.gate.follow(accountOf(user, await this.gate.find(id), isEmailMadeUp), metadata);
+    await this.arrivals.forget(user, arrival);
+  }
+
+  /** Finds the extension's user, and first registers one whose sign-up ended before that was done. */
+  private async registered(user: AnyUser): Promise<StoredUser | null> {
+    const known = await this.gate.find(String(user.id));
+    if (known) return known;
+    const arrival = await this.arrivals.saved(user);
+    if (arrival) await this.register(user, arrival);
+    return this.gate.find(String(user.id));
+  }
+
+  private async welcome(row: AnyUser): Promise<void> {
+    const [id, arrival] = [String(row.id), this.arrivals.of(row)];
+    await this.gate.release(id, arrival?.since ?? row.createdAt ?? new Date());
+    if (arrival) return this.register(row, arrival);
+    await this.follow(row);
+    await this.gate.restrict(id, UNASKED);
+  }
+
   async follow(user: AnyUser, note?: Note, identities?: Account["identities"]): Promise<void> {
-    const stored = await this.gate.find(String(user.id));
+    const stored = await this.registered(user);
     const isMadeUp = note?.isEmailMadeUp ?? (stored ? undefined : await this.cameWithNoEmail(user));
     const account = accountOf(user, stored, isMadeUp);
     await this.gate.follow({ ...account, identities, ...note?.more }, note?.metadata);
@@ -89,29 +122,26 @@ export class Users {
     return this.unguarded.findUserById(id);
   }
 
-  private take(...keys: unknown[]): Note | undefined {
-    const notes = this.notes();
-    const key = keys.map(String).find((key) => notes.has(key));
-    const note = notes.get(key ?? "");
-    notes.delete(key ?? "");
+  private take(id: string): Note | undefined {
+    const note = this.notes().get(id);
+    this.notes().delete(id);
     return note;
   }
 
   readonly databaseHooks = {
     user: {
-      create: {
-        after: async (user: AnyUser) => {
-          const note = this.take(user.id, user.email);
-          await this.gate.release(String(user.id), note?.since ?? user.createdAt ?? new Date());
-          await this.follow(user, note);
-        },
-      },
+      create: { after: (user: AnyUser) => this.welcome(user) },
       update: {
         after: async (user?: AnyUser) => {
-          if (user?.id) await this.follow(user, this.take(user.id));
+          if (user?.id) await this.follow(user, this.take(String(user.id)));
         },
       },
-      delete: { after: (user: AnyUser) => this.gate.delete(String(user.id)) },
+      delete: {
+        after: async (user: AnyUser) => {
+          await this.gate.delete(String(user.id));
+          await this.arrivals.forget(user);
+        },
+      },
     },
     account: {
       create: {

@@ -129,6 +129,10 @@ export class Gate {
     );
   }
 
+  async restrict(id: string, internalMessage: string): Promise<void> {
+    await this.value("gate.restrict_user(gate.user_id($1), null, $2)", id, internalMessage);
+  }
+
   async revokeTokens(id: string): Promise<void> {
     if (await this.find(id)) await this.value("gate.revoke_tokens(gate.user_id($1))", id);
   }

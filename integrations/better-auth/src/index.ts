@@ -9,13 +9,14 @@ import { doors, replyInstead } from "./doors.js";
 import { Users } from "./following.js";
 import { Gate } from "./gate.js";
 import { codeOf, dropInviteCode, hasInviteCode, keepInviteCode } from "./invitations.js";
-import { Judge, namesNewContact } from "./judging.js";
-import { ownPool, type Queryable } from "./pool.js";
-import { clientReader, type Sources } from "./requests.js";
+import { Judge } from "./judging.js";
+import { askingFirst } from "./messages.js";
+import { type Connections, ownPool, type Queryable } from "./pool.js";
+import { clientReader, type Sources } from "./sources.js";
 
 export type { Standing } from "./following.js";
 export type { Claim } from "./gate.js";
-export type { Facts } from "./requests.js";
+export type { Facts } from "./sources.js";
 
 export interface SignupGateOptions extends Sources {
   /** The database with the extension, by default Better Auth's. Of a pg Pool only the settings are used. */
@@ -27,12 +28,15 @@ const ADOPTED_AT_ONCE = 1000;
 export function signupGate(options: SignupGateOptions = {}) {
   let gate: Gate;
   let users: Users;
-  let judge: Judge;
+  let connections: Connections | undefined;
+  let closing: Promise<void> | undefined;
 
   async function init(context: AuthContext) {
-    gate = new Gate(ownPool(options.pool, context.options.database));
+    connections = ownPool(options.pool, context.options.database);
+    if (closing) await connections.end();
+    gate = new Gate(connections);
     users = new Users(context, gate);
-    judge = new Judge(context, gate, users, clientReader(context, options));
+    const judge = new Judge(context, gate, users, clientReader(context, options));
     // A session from the cookie would outlast a restriction.
     if (context.options.session?.cookieCache) context.options.session.cookieCache.enabled = false;
     // Better Auth makes its adapter anew once every plugin has started.
@@ -41,7 +45,10 @@ export function signupGate(options: SignupGateOptions = {}) {
       get: () => adapter,
       set: (made: typeof adapter) => {
         users.unguarded = made;
-        adapter = { ...made, ...judge.writes(made), ...doors(made, users) };
+        const asking = askingFirst(made, (request, contact) =>
+          judge.askOfRequest(request, contact),
+        );
+        adapter = { ...made, ...asking, ...judge.writes(made), ...doors(made, users) };
       },
     });
     const fault = await gate.check();
@@ -50,10 +57,9 @@ export function signupGate(options: SignupGateOptions = {}) {
     return { options: { databaseHooks: users.databaseHooks } };
   }
 
-  const askFirst = createAuthMiddleware((request) => judge.askOfRequest(request));
   const amendReply = createAuthMiddleware(async (request) => {
     await dropInviteCode(request, request.context.returned, users);
-    const reply = await replyInstead(request.context.returned, users);
+    const reply = await replyInstead(request, users);
     if (reply !== undefined) return request.json(reply as Record<string, unknown> | null);
   });
 
@@ -61,11 +67,13 @@ export function signupGate(options: SignupGateOptions = {}) {
   return {
     id: "signup-gate",
     init,
+    /** Ends the plugin's own connections, once their queries are done. Nobody gets in after that. */
+    close(): Promise<void> {
+      closing ??= connections?.end() ?? Promise.resolve();
+      return closing;
+    },
     hooks: {
-      before: [
-        { matcher: hasInviteCode, handler: keepInviteCode },
-        { matcher: namesNewContact, handler: askFirst },
-      ],
+      before: [{ matcher: hasInviteCode, handler: keepInviteCode }],
       after: [{ matcher: () => true, handler: amendReply }],
     },
     endpoints: {
@@ -119,5 +127,5 @@ export function signupGate(options: SignupGateOptions = {}) {
         }
       }),
     },
-  } satisfies BetterAuthPlugin;
+  } satisfies BetterAuthPlugin & { close: unknown };
 }

@@ -1,5 +1,6 @@
 // Asks the rules before Better Auth makes a user, or changes how one is reached.
 import type { AuthContext, GenericEndpointContext } from "@better-auth/core";
+import { runWithTransaction } from "@better-auth/core/context";
 import { APIError, getSessionFromCtx } from "better-auth/api";
 import {
   type AccountKey,
@@ -13,23 +14,16 @@ import {
   pluginOf,
   type Source,
 } from "./accounts.js";
+import { type Arrival, withHooksDeferred } from "./arrivals.js";
 import type { Users } from "./following.js";
-import type { Gate, Identity, Metadata, Refusal } from "./gate.js";
+import type { Gate, Identity, Refusal } from "./gate.js";
 import { currentGuest } from "./guests.js";
 import { inviteCode } from "./invitations.js";
+import type { NewContact } from "./messages.js";
 import { currentRequest, perRequest } from "./requests.js";
+import type { Client } from "./sources.js";
 
 type Adapter = AuthContext["internalAdapter"];
-
-/** Where a message would go to a new contact, by the key in the body that has it. */
-const REQUESTS: Record<string, "newEmail" | "phoneNumber"> = {
-  "/change-email": "newEmail",
-  "/email-otp/request-email-change": "newEmail",
-  "/phone-number/send-otp": "phoneNumber",
-  "/phone-number/verify": "phoneNumber",
-};
-
-export const namesNewContact = ({ path = "" }: { path?: string }): boolean => path in REQUESTS;
 
 function obey(refusal: Refusal | null, isForbiddenHidden = false): void {
   if (!refusal) return;
@@ -45,7 +39,7 @@ export class Judge {
     private readonly context: AuthContext,
     private readonly gate: Gate,
     private readonly users: Users,
-    private readonly clientOf: (user: AnyUser) => Promise<Metadata>,
+    private readonly clientOf: (user: AnyUser) => Promise<Client>,
   ) {}
 
   private identitiesFor(source?: Source): Identity[] {
@@ -63,8 +57,15 @@ export class Judge {
     return { ...metadataOf(user, this.context.options), invite_code };
   }
 
-  /** Gives the user with the id that they were judged under, unless the database makes the ids. */
-  private async admitted<T extends AnyUser>(inner: Adapter, given: T, source?: Source): Promise<T> {
+  /**
+   * Throws if the rules reject the user. Otherwise it gives the user, with the id that they were judged
+   * under unless the database makes the ids, and their arrival.
+   */
+  private async admit<T extends AnyUser>(
+    inner: Adapter,
+    given: T,
+    source?: Source,
+  ): Promise<[T, Arrival]> {
     const { options } = this.context;
     const id = given.id ?? this.context.generateId({ model: "user" });
     const user = id ? { ...given, id } : given;
@@ -74,9 +75,8 @@ export class Judge {
     const isEmailMadeUp =
       Boolean(user.isAnonymous) ||
       (!isTyped(user, source, currentRequest()?.body?.email) && looksMadeUp(user, options));
-    const note = { metadata, isEmailMadeUp, since: await this.gate.now() };
-    this.users.notes().set(String(id || user.email?.toLowerCase()), note);
-    if (source?.method === "admin") return user;
+    const arrival = { metadata, isEmailMadeUp, since: await this.gate.now() };
+    if (source?.method === "admin") return [user, arrival];
 
     // With these settings Better Auth answers a 403 with a made-up success.
     const { requireEmailVerification, autoSignIn } = options.emailAndPassword ?? {};
@@ -92,14 +92,15 @@ export class Judge {
       user_metadata: await this.userMetadata(user),
     };
     const refusal = await this.gate.judge(attempt, {
-      ...(await this.clientOf(user)),
+      ...(await this.clientOf(user)).ofNewcomer,
       uuid: request_id,
       guest_id: metadata.guest_id,
       auth_method: methodOf(source),
       is_email_free: Boolean(attempt.email) && !(await inner.findUserByEmail(String(user.email))),
     });
     obey(refusal, hidesForbidden);
-    return user;
+    const asked = { id: user.id, email: user.email, phoneNumber: user.phoneNumber };
+    return [user, { ...arrival, asked }];
   }
 
   private async askOfChange(before: AnyUser | null | undefined, change: AnyUser): Promise<void> {
@@ -112,8 +113,9 @@ export class Judge {
     const isSupplied =
       this.sought().length > 0 || currentRequest()?.path === "/phone-number/verify";
     const isMadeUp = isSupplied && looksMadeUp(wanted, this.context.options);
+    const client = await this.clientOf(wanted);
     const note = {
-      metadata: await this.clientOf(wanted),
+      metadata: stored.is_anonymous ? client.ofNewcomer : client.ofMember,
       more: stored.is_anonymous ? { user_metadata: await this.userMetadata(wanted) } : {},
       isEmailMadeUp: isEmailGiven ? isMadeUp : undefined,
     };
@@ -135,21 +137,24 @@ export class Judge {
   }
 
   /** Before a text or a mail is sent. */
-  async askOfRequest(request: GenericEndpointContext): Promise<void> {
-    const key = REQUESTS[request.path] ?? "";
-    const contact: unknown = request.body?.[key];
-    if (typeof contact !== "string") return;
+  async askOfRequest(request: GenericEndpointContext, contact: NewContact): Promise<void> {
     const user = (await getSessionFromCtx(request).catch(() => null))?.user;
-    if (key === "newEmail") return this.askOfChange(user, { email: contact });
+    if ("email" in contact) return this.askOfChange(user, contact);
 
-    const where = [{ field: "phoneNumber", value: contact }];
+    const where = [{ field: "phoneNumber", value: contact.phoneNumber }];
     if (await this.context.adapter.findOne({ model: "user", where })) return;
-    if (user) return this.askOfChange(user, { phoneNumber: contact });
+    if (user) return this.askOfChange(user, contact);
     if (!pluginOf(this.context.options, "phone-number")?.options?.signUpOnVerification) return;
-    const newcomer = { ...request.body, phoneNumber: contact };
-    const attempt = { phone: contact, user_metadata: await this.userMetadata(newcomer) };
+    const newcomer = { ...request.body, ...contact };
+    const attempt = {
+      phone: contact.phoneNumber,
+      user_metadata: await this.userMetadata(newcomer),
+    };
     obey(
-      await this.gate.foresee(attempt, { ...(await this.clientOf(newcomer)), auth_method: "otp" }),
+      await this.gate.foresee(attempt, {
+        ...(await this.clientOf(newcomer)).ofNewcomer,
+        auth_method: "otp",
+      }),
     );
   }
 
@@ -157,12 +162,26 @@ export class Judge {
   writes(inner: Adapter): Partial<Adapter> {
     const hasContact = (change: AnyUser) => change.email || change.phoneNumber;
     return {
-      createUser: async (user, source) =>
-        inner.createUser(await this.admitted(inner, user, source), source),
-      createOAuthUser: async (user, account) => {
+      createUser: async <T extends Record<string, unknown>>(
+        given: Parameters<Adapter["createUser"]>[0],
+        source: Parameters<Adapter["createUser"]>[1],
+      ) => {
+        const [user, arrival] = await this.admit(inner, given, source);
+        return withHooksDeferred(this.context, async () => {
+          const row = await inner.createUser<T>(user, source);
+          // A hook may have called the write off.
+          if (row) await this.users.arrivals.keep(row, arrival);
+          return row;
+        });
+      },
+      createOAuthUser: async (given, account) => {
         this.sought().push(account);
-        const source = { method: "oauth", oauth: account };
-        return inner.createOAuthUser(await this.admitted(inner, user, source), account);
+        const [user, arrival] = await this.admit(inner, given, { method: "oauth", oauth: account });
+        return runWithTransaction(this.context.adapter, async () => {
+          const made = await inner.createOAuthUser(user, account);
+          await this.users.arrivals.keep(made.user, arrival);
+          return made;
+        });
       },
       findAccountOwnerByKey: (key) => {
         this.sought().push(key);

@@ -4,7 +4,11 @@ export interface Queryable {
   query(sql: string, values: unknown[]): Promise<{ rows: Record<string, unknown>[] }>;
 }
 
-interface Pool extends Queryable {
+export interface Connections extends Queryable {
+  end(): Promise<void>;
+}
+
+interface Pool extends Connections {
   options: { password?: unknown; connectionTimeoutMillis?: number };
   on(event: "error", listener: () => void): unknown;
 }
@@ -18,7 +22,7 @@ const isPool = (database: unknown): database is Pool =>
  * A second pool with the settings of the first. A sign-up holds one of the application's connections
  * while it is judged, so on the same pool a burst of sign-ups would wait on each other for ever.
  */
-function beside(pool: Pool): Queryable {
+function beside(pool: Pool): Connections {
   const Sibling = pool.constructor as new (options: object) => Pool;
   const sibling = new Sibling({
     query_timeout: PATIENCE_MS,
@@ -34,9 +38,10 @@ function beside(pool: Pool): Queryable {
   return sibling;
 }
 
-export function ownPool(given: Queryable | undefined, applications: unknown): Queryable {
+export function ownPool(given: Queryable | undefined, applications: unknown): Connections {
   const database = given ?? applications;
   if (isPool(database)) return beside(database);
-  if (given) return given;
+  // Any other object stays the application's to close.
+  if (given) return { query: (sql, values) => given.query(sql, values), end: async () => {} };
   throw new Error("signupGate() needs a `pool`, as Better Auth's `database` is not a pg Pool");
 }

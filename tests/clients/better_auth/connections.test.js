@@ -1,5 +1,6 @@
 // The plugin's connections bear bursts and outages.
 import assert from "node:assert/strict";
+import { setTimeout } from "node:timers/promises";
 import { betterAuth } from "better-auth";
 import { drizzleAdapter } from "better-auth/adapters/drizzle";
 import { getAuthTables } from "better-auth/db";
@@ -7,7 +8,7 @@ import { drizzle } from "drizzle-orm/node-postgres";
 import * as columns from "drizzle-orm/pg-core";
 import { signupGate } from "signup-gate-better-auth";
 import { startLine } from "../web.js";
-import { database, openSite, test, value } from "./harness.js";
+import { database, member, openSite, test, value } from "./harness.js";
 import { Browser, newPool, serve, siteOptions } from "./site.js";
 
 const users = () => value('select count(*)::int from "user"');
@@ -73,4 +74,29 @@ test("a failing database fails the sign-up", async () => {
     await new Browser().password("cy@ok.example"),
   ];
   assert.ok(status >= 400 && !/permission/.test(error) && (await users()) === before);
+});
+
+test("closing the plugin ends its own connections, and leaves the application's pool", async () => {
+  const pool = newPool({ application_name: "gate", idleTimeoutMillis: 0 });
+  const plugin = signupGate({ pool });
+  serve(await siteOptions(), plugin);
+  await member("ada@ok.example");
+  const isConnected = () =>
+    value("select exists (select from pg_stat_activity where application_name = 'gate')");
+  assert.equal(await isConnected(), true);
+  await Promise.all([plugin.close(), plugin.close()]);
+  for (let tries = 0; tries < 100 && (await isConnected()); tries++) await setTimeout(50);
+  assert.equal(await isConnected(), false);
+  assert.equal((await pool.query("select")).rowCount, 1);
+  assert.notEqual((await new Browser().password("bo@ok.example")).status, 200);
+  assert.equal(await users(), 1);
+});
+
+test("a plugin that is closed before it has started opens no connection", async () => {
+  const plugin = signupGate({ pool: newPool({ application_name: "unused" }) });
+  const auth = serve(await siteOptions(), plugin);
+  await plugin.close();
+  await auth.$context;
+  const open = "select count(*)::int from pg_stat_activity where application_name = 'unused'";
+  assert.equal(await value(open), 0);
 });

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { apiKey } from "@better-auth/api-key";
 import { oauthProvider } from "@better-auth/oauth-provider";
-import { admin, jwt } from "better-auth/plugins";
+import { admin, jwt, organization } from "better-auth/plugins";
 import { act, member, openSite, test, value } from "./harness.js";
 import { Browser, baseURL, sent } from "./site.js";
 
@@ -170,4 +170,24 @@ test("a held user's browser can sign another in, and a link takes its code along
   await new Browser().call("/sign-in/magic-link", { email: "Far@odd.example", inviteCode });
   await phone.call(sent().url);
   assert.equal((await phone.user()).email, "far@odd.example");
+});
+
+test("an organization's API key does not stop with the user who has the same id", async () => {
+  const keys = apiKey([{ configId: "default" }, { configId: "team", references: "organization" }]);
+  const { auth } = await openSite({
+    advanced: { database: { generateId: "serial" } },
+    plugins: [organization(), keys],
+  });
+  const [eve, ada] = [await member("eve@ok.example"), await member("ada@ok.example")];
+  const team = (await ada.call("/organization/create", { name: "Team", slug: "team" })).reply;
+  assert.equal(team.id, eve.id);
+  const made = [
+    await eve.call("/api-key/create", {}),
+    await ada.call("/api-key/create", { configId: "team", organizationId: team.id }),
+  ];
+  const isValid = async ({ reply }) =>
+    (await auth.api.verifyApiKey({ body: { key: reply.key } })).valid;
+  assert.deepEqual(await Promise.all(made.map(isValid)), [true, true]);
+  await act("ban", eve.id);
+  assert.deepEqual(await Promise.all(made.map(isValid)), [false, true]);
 });
