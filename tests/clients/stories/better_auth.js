@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { admin as adminPlugin, siwe } from "better-auth/plugins";
 import pg from "pg";
 import { signupGate } from "signup-gate-better-auth";
-import { Browser, outbox, sent, serve, siteOptions } from "../better_auth_site.js";
+import { Browser, outbox, sent, serve, siteOptions } from "../better_auth/site.js";
 import { value } from "../support.js";
 import { Lacking } from "./player.js";
 import { claimsOf, idOf, separate, withOutages } from "./sites.js";
@@ -49,7 +49,8 @@ export async function start(isSeparate) {
   const standingOf = async ({ browser }) => (await browser.call("/signup-gate/standing")).reply;
 
   async function enter(person, way) {
-    person.browser ??= new Browser();
+    // Only the story gives a person an address, as a shared one would relate strangers.
+    person.browser ??= new Browser({ "x-forwarded-for": "" });
     const failure = failureOf(await way(person.browser));
     if (failure) return failure;
     const { user } = await standingOf(person);
