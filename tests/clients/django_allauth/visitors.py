@@ -1,10 +1,14 @@
 """Who uses a site: a browser, and an admin in SQL."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 from urllib.parse import parse_qs, urlparse
 
 import psycopg
 import requests
+from django.contrib.auth import get_user_model
 from django.core import mail
 from django.core.management import call_command
 from django.test import override_settings
@@ -20,6 +24,26 @@ def value(sql, *values):
 
 def stored(user):
     return value("select to_jsonb(users) from gate.users where id = gate.user_id(%s)", str(user.pk))
+
+
+def act(verb: str, user: Any) -> None:
+    value(f"select gate.{verb}_user(gate.user_id(%s))", str(user.pk))
+
+
+@contextmanager
+def configured(name: str, setting: str) -> Iterator[None]:
+    """Changes one of the extension's settings for the length of a block or a test."""
+    value("select gate.configure(%s, %s)", name, setting)
+    try:
+        yield
+    finally:
+        value("select gate.configure(%s, null)", name)
+
+
+def ban_a_former_user(email: str) -> None:
+    user = get_user_model().objects.create_user(email, email)
+    act("ban", user)
+    user.delete()
 
 
 def set_up():
@@ -54,11 +78,10 @@ class Visitor(requests.Session):
     def otp(self, email, code=""):
         return self.submit("signup", email=email, invite_code=code)
 
-    def oauth(self, email, code=""):
+    def oauth(self, email, code="", process="login"):
         self.me(remember=code)
-        consent = self.get(f"{self.url}/accounts/github/login/", allow_redirects=False).headers[
-            "location"
-        ]
+        start = f"{self.url}/accounts/github/login/?process={process}"
+        consent = self.get(start, allow_redirects=False).headers["location"]
         state = parse_qs(urlparse(consent).query)["state"]
         return self.get(
             f"{self.url}/accounts/github/login/callback/", params={"code": email, "state": state}

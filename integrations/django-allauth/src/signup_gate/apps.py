@@ -19,6 +19,10 @@ class SignupGateConfig(AppConfig):
             from . import oidc
 
             oidc.guard()
+        if apps.is_installed("allauth.usersessions"):
+            from . import usersessions
+
+            usersessions.guard()
         for check in (check_settings, check_rest_framework, check_simple_jwt, check_extension):
             checks.register(check)
         # Added here, so that no site can be without it.

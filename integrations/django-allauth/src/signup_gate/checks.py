@@ -24,16 +24,32 @@ GUARDED_IN_ALLAUTH = (
     ".XSessionTokenAuthentication",
     "allauth.idp.oidc.contrib.rest_framework.authentication.TokenAuthentication",
 )
+#: The `authenticate` and `get_user` of these classes never return a user.
+GIVE_NO_USER = (
+    "django.contrib.auth.backends.BaseBackend",
+    "axes.backends.AxesStandaloneBackend",
+    "guardian.backends.ObjectPermissionBackend",
+)
+HINTS = {"axes.backends.AxesBackend": "Use axes.backends.AxesStandaloneBackend in its place."}
 
 
 def _extends(path: str, *bases: str) -> bool:
     return bool(path) and issubclass(import_string(path), tuple(map(import_string, bases)))
 
 
+def _can_give_a_user(backend: str) -> bool:
+    return any(
+        name in vars(base) and f"{base.__module__}.{base.__qualname__}" not in GIVE_NO_USER
+        for base in import_string(backend).__mro__
+        for name in ("authenticate", "aauthenticate", "get_user", "aget_user")
+    )
+
+
 def check_settings(**_: Any) -> list[checks.CheckMessage]:
     wanted = [
         ("AUTHENTICATION_BACKENDS", path, "backends.BackendMixin")
         for path in settings.AUTHENTICATION_BACKENDS
+        if _can_give_a_user(path)
     ]
     wanted.append(
         ("ACCOUNT_ADAPTER", getattr(settings, "ACCOUNT_ADAPTER", ""), "adapters.AccountAdapter")
@@ -44,6 +60,7 @@ def check_settings(**_: Any) -> list[checks.CheckMessage]:
     return [
         checks.Error(
             f"{name} has {path or 'its default'}, which does not extend signup_gate.{base}.",
+            hint=HINTS.get(path),
             id="signup_gate.E001",
         )
         for name, path, base in wanted
