@@ -1,15 +1,15 @@
 """allauth's less common ways in: other credentials, stale rows, and other set-ups."""
 
 import io
-import os
 import re
-import subprocess
-import sys
 import unittest
 from importlib import import_module
 from unittest import mock
 from urllib.parse import parse_qs, urlparse
 
+import psycopg
+import signup_gate
+from commands import manage, python
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from django.contrib.auth import get_user_model
@@ -22,7 +22,7 @@ from django.test import override_settings
 from github import PROVIDER
 from psycopg.types.json import Jsonb
 from readme_site import start, usual_settings
-from visitors import Visitor, set_up, stored, value
+from visitors import Visitor, act, set_up, stored, value
 
 chosen = usual_settings(PROVIDER) | {
     "ROOT_URLCONF": "api_pages",
@@ -59,10 +59,6 @@ def member(email):
     browser = Browser()
     browser.password(email)
     return browser, User.objects.get(email=email)
-
-
-def act(verb, user):
-    value(f"select gate.{verb}_user(gate.user_id(%s))", str(user.pk))
 
 
 class RelyingParty:
@@ -197,6 +193,36 @@ class CredentialsTest(unittest.TestCase):
         with self.assertRaisesRegex(Exception, "were revoked"):
             value("select gate.verify_token(%s)", token)
 
+    def test_deactivating_a_user_ends_their_tokens(self) -> None:
+        browser, user = member("ina@ok.example")
+        token, party = browser.me()["token"], RelyingParty(browser)
+        tokens = party.redeem(party.code()).json()
+        user.is_active = False
+        user.save(update_fields=["is_active"])
+        bearer = Browser(Authorization=f"Bearer {tokens['access_token']}")
+        self.assertEqual(bearer.get(f"{URL}/identity/o/api/userinfo").status_code, 401)
+        refreshed = party.trade("refresh_token", refresh_token=tokens["refresh_token"])
+        self.assertEqual(refreshed.status_code, 400)
+        with self.assertRaisesRegex(Exception, "were revoked"):
+            value("select gate.verify_token(%s)", token)
+
+    def test_adopting_ends_the_tokens_of_users_who_were_deactivated_in_bulk(self) -> None:
+        browser, user = member("inge@ok.example")
+        token = browser.me()["token"]
+        User.objects.filter(pk=user.pk).update(is_active=False)
+        call_command("signup_gate_adopt", stdout=io.StringIO())
+        with self.assertRaisesRegex(Exception, "were revoked"):
+            value("select gate.verify_token(%s)", token)
+
+    def test_an_inactive_user_gets_no_token_until_they_are_active_again(self) -> None:
+        user = User.objects.create_user("ines", "ines@ok.example", is_active=False)
+        with self.assertRaisesRegex(ValueError, "active"):
+            signup_gate.issue_token(user)
+        user.is_active = True
+        user.save()
+        claims = value("select gate.verify_token(%s)", signup_gate.issue_token(user))
+        self.assertEqual(claims["email"], user.email)
+
     def test_a_held_user_is_told_why(self):
         browser, user = member("di@odd.example")
         value("select gate.restrict_user(gate.user_id(%s), '<b>Soon.', 'secret')", str(user.pk))
@@ -321,42 +347,47 @@ class RowsTest(unittest.TestCase):
 
 
 class SetUpTest(unittest.TestCase):
-    def manage(self, *words, **environment):
-        return self.python("-m", "django", *words, **environment)
-
-    def python(self, *words, **environment):
-        command = [sys.executable, "-B", *words]
-        environment["DJANGO_SETTINGS_MODULE"] = "project.settings"
-        done = subprocess.run(
-            command, env=os.environ | environment, capture_output=True, text=True, check=False
-        )
-        return done.returncode, done.stdout + done.stderr
-
     def test_a_projects_own_tests_just_run(self):
         value("alter role app createdb")
         before = value("select count(*) from gate.users")
         for second in ["", "1"]:
-            status, printed = self.manage("test", "project", HAS_SECOND_DATABASE=second)
-            self.assertTrue(status == 0 and "Ran 1 test" in printed, printed)
+            status, printed = manage("test", "project", HAS_SECOND_DATABASE=second)
+            self.assertTrue(status == 0 and "Ran 2 tests" in printed, printed)
         self.assertEqual(value("select count(*) from gate.users"), before)
+
+    def test_a_projects_own_tests_run_in_parallel_with_a_pool(self) -> None:
+        value("alter role app createdb")
+        value("create database with_extension is_template true")
+        with psycopg.connect(dbname="with_extension") as template:
+            template.execute("create extension signup_gate")
+        for name in ["", "with_extension"]:
+            with self.subTest(template=name):
+                words = ["test", "project", "--parallel", "2", "--noinput"]
+                status, printed = manage(*words, HAS_POOL="1", TEMPLATE=name)
+                self.assertTrue(status == 0 and "Ran 2 tests" in printed, printed)
+
+    def test_migrate_runs_before_the_extension_is_there(self) -> None:
+        value("create database unmigrated owner app")
+        status, printed = manage("migrate", DATABASE="unmigrated")
+        self.assertTrue(status == 0 and "signup_gate.W001" in printed, printed)
 
     def test_a_missing_extension_fails_at_start_unless_the_adapter_is_off(self):
         value("create database bare")
-        status, printed = self.manage("check", DATABASE="bare")
+        status, printed = manage("check", DATABASE="bare")
         self.assertTrue(status == 1 and "create extension signup_gate" in printed, printed)
-        self.assertEqual(self.manage("check", DATABASE="bare", IS_OFF="1")[0], 0)
+        self.assertEqual(manage("check", DATABASE="bare", IS_OFF="1")[0], 0)
 
     def test_a_server_starts_with_its_database_down_but_not_with_a_fault_in_the_set_up(self):
         value("create database plain")
         for kind in ["wsgi", "asgi"]:
             script = ["-m", "project.server", kind]
-            status, printed = self.python(*script, DATABASE="plain")
+            status, printed = python(*script, DATABASE="plain")
             self.assertTrue(status == 1 and "create extension signup_gate" in printed, printed)
-        status, printed = self.python(*script, IS_UNGUARDED="1")
+        status, printed = python(*script, IS_UNGUARDED="1")
         self.assertTrue(status == 1 and "signup_gate.E001" in printed, printed)
         value("alter database plain allow_connections false")
         for environment in [{}, {"DATABASE": "plain"}, {"IS_UNGUARDED": "1", "IS_OFF": "1"}]:
-            status, printed = self.python(*script, **environment)
+            status, printed = python(*script, **environment)
             self.assertEqual(status, 0, printed)
 
     @override_settings(SIGNUP_GATE_ENABLED=False)
@@ -385,3 +416,17 @@ class SetUpTest(unittest.TestCase):
         self.assertFalse(is_named())
         with override_settings(SIMPLE_JWT={}):
             self.assertTrue(is_named())
+
+    def test_a_site_that_takes_a_blank_email_is_warned(self) -> None:
+        def is_warned(**changes: object) -> bool:
+            with override_settings(**changes):
+                return any(found.id == "signup_gate.W004" for found in checks.run_checks())
+
+        self.assertFalse(is_warned())
+        self.assertFalse(is_warned(ACCOUNT_SIGNUP_FIELDS=["phone*", "email"]))
+        self.assertTrue(is_warned(ACCOUNT_SIGNUP_FIELDS=["username*", "email", "password1*"]))
+        self.assertTrue(is_warned(SOCIALACCOUNT_EMAIL_REQUIRED=False))
+
+    def test_a_server_logs_its_warnings_at_start(self) -> None:
+        status, printed = python("-m", "project.server", "wsgi", IS_EMAIL_OPTIONAL="1")
+        self.assertTrue(status == 0 and "signup_gate.W004" in printed, printed)

@@ -66,6 +66,8 @@ def standing(request: HttpRequest) -> Standing | None:
 def issue_token(user: Any) -> str:
     if not user.is_authenticated:
         raise ValueError("only a signed-in user can have a token")
+    if not user.is_active:
+        raise ValueError("only an active user can have a token")
     if not is_on():
         raise ImproperlyConfigured(
             "signup_gate is off, and cannot sign a token. For tests, name a database that has "

@@ -3,7 +3,7 @@ from django.conf import settings
 from django.core import checks
 from django.db import connections
 
-from .checks import check_extension, check_rest_framework, check_settings, check_simple_jwt
+from .checks import ALL
 from .switch import own_names
 
 
@@ -23,7 +23,7 @@ class SignupGateConfig(AppConfig):
             from . import usersessions
 
             usersessions.guard()
-        for check in (check_settings, check_rest_framework, check_simple_jwt, check_extension):
+        for check in ALL:
             checks.register(check)
         # Added here, so that no site can be without it.
         settings.MIDDLEWARE = [*settings.MIDDLEWARE, "signup_gate.starting.check_at_start"]

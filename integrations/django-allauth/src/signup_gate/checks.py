@@ -1,5 +1,6 @@
 """What would be a way past the rules, or stop every sign-up, is named at start."""
 
+import sys
 from typing import Any
 
 from django.apps import apps
@@ -10,6 +11,7 @@ from django.db import DatabaseError, connections
 from django.utils.module_loading import import_string
 
 from . import gate
+from .aside import own_connection
 from .switch import gate_database, is_on
 
 #: These ask a backend, or take a token that only a free user is given.
@@ -103,18 +105,47 @@ def check_simple_jwt(**_: Any) -> list[checks.CheckMessage]:
     ]
 
 
-def check_extension(databases: Any = None, **_: Any) -> list[checks.CheckMessage]:
+def check_contacts(**_: Any) -> list[checks.CheckMessage]:
+    from allauth import app_settings as allauth
+    from allauth.account import app_settings as account
+
+    required = {name for name, field in account.SIGNUP_FIELDS.items() if field["required"]}
+    remedies = []
+    if not allauth.SOCIALACCOUNT_ONLY and "email" not in required:
+        remedies.append('Put "email*" in ACCOUNT_SIGNUP_FIELDS.')
+    if allauth.SOCIALACCOUNT_ENABLED:
+        from allauth.socialaccount import app_settings as social
+
+        if not social.EMAIL_REQUIRED:
+            remedies.append("Set SOCIALACCOUNT_EMAIL_REQUIRED to True.")
+    if not remedies or "phone" in required or not is_on():
+        return []
+    return [
+        checks.Warning(
+            "Someone can sign up with no email, and so pass require_verified_email, "
+            "the rules on emails and a ban on their address.",
+            hint=" ".join(remedies),
+            id="signup_gate.W004",
+        )
+    ]
+
+
+def check_extension(**_: Any) -> list[checks.CheckMessage]:
     if not is_on():
         return []
     try:
         if connections[gate_database()].vendor != "postgresql":
             raise ImproperlyConfigured("SIGNUP_GATE_DATABASE must name a PostgreSQL database.")
-        gate.check()
+        with own_connection(gate_database()):
+            gate.check()
     except ImproperlyConfigured as fault:
-        # `migrate` names its databases, and may be about to create the extension.
-        if databases is None:
-            return [checks.Error(str(fault), id="signup_gate.E002")]
-        return [checks.Warning(str(fault), id="signup_gate.W001")]
+        # A migration may be about to create the extension. Django does not tell a check who runs it.
+        if any(command.startswith("migrate") for command in sys.argv[1:2]):
+            return [checks.Warning(str(fault), id="signup_gate.W001")]
+        return [checks.Error(str(fault), id="signup_gate.E002")]
     except DatabaseError as fault:
         return [checks.Warning(f"Nobody can sign up or in: {fault}", id="signup_gate.W001")]
     return []
+
+
+ALL = (check_settings, check_contacts, check_rest_framework, check_simple_jwt, check_extension)

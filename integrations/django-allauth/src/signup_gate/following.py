@@ -24,6 +24,8 @@ def follow(user_id: object, arrival: Arrival | None = None) -> None:
     account = accounts.account_of(user, arrival, is_known=gate.get_user(user_id) is not None)
     client = accounts.known_clients(context.request).get(account["email"], {})
     gate.follow(user_id, account, {**client, "request_id": arrival.request_id})
+    if not user.is_active:
+        gate.revoke_tokens(user_id)
 
 
 def _must_wait() -> bool:

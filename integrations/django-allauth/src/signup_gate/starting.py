@@ -4,26 +4,11 @@ import logging
 from concurrent.futures import ThreadPoolExecutor
 from typing import NoReturn
 
-from django.core import checks
 from django.core.exceptions import ImproperlyConfigured, MiddlewareNotUsed
-from django.db import connections
 from django.utils.decorators import sync_and_async_middleware
 
-from .checks import check_extension, check_settings
-from .switch import gate_database, is_on, is_testing
-
-PATIENCE_SECONDS = 5
-
-
-def _check_on_own_connection() -> list[checks.CheckMessage]:
-    """The server may fork next, so nothing stays open, and no pool is started."""
-    own = connections[gate_database()] = connections[gate_database()].copy()
-    own.settings_dict["OPTIONS"].pop("pool", None)
-    own.settings_dict["OPTIONS"].setdefault("connect_timeout", PATIENCE_SECONDS)
-    try:
-        return check_extension()
-    finally:
-        own.close()
+from .checks import check_contacts, check_extension, check_settings
+from .switch import is_on, is_testing
 
 
 @sync_and_async_middleware
@@ -32,7 +17,7 @@ def check_at_start(_: object) -> NoReturn:
         raise MiddlewareNotUsed
     # In a thread, as an ASGI server may be in its event loop already.
     with ThreadPoolExecutor() as threads:
-        found = check_settings() + threads.submit(_check_on_own_connection).result()
+        found = check_settings() + check_contacts() + threads.submit(check_extension).result()
     for message in found:
         if message.is_silenced():
             continue

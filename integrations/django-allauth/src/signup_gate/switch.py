@@ -7,6 +7,8 @@ from django.conf import settings
 from django.contrib.auth import get_user_model
 from django.db import connections, router
 
+from .aside import own_connection
+
 #: The databases' names at start. A test runner changes those that it makes for its tests.
 own_names: dict[str, str] = {}
 
@@ -32,7 +34,7 @@ def _is_made_for_tests(alias: str) -> bool:
 def _has_extension(alias: str) -> bool:
     if connections[alias].vendor != "postgresql":
         return False
-    with connections[alias].cursor() as cursor:
+    with own_connection(alias), connections[alias].cursor() as cursor:
         cursor.execute("select from pg_extension where extname = 'signup_gate'")
         return bool(cursor.rowcount)
 

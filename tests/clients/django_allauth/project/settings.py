@@ -11,5 +11,11 @@ if os.environ.get("HAS_SECOND_DATABASE"):
     chosen["SIGNUP_GATE_DATABASE"] = "gate"
 if os.environ.get("IS_UNGUARDED"):
     del chosen["ACCOUNT_ADAPTER"]
+if os.environ.get("IS_EMAIL_OPTIONAL"):
+    chosen["ACCOUNT_SIGNUP_FIELDS"] = ["username*", "email", "password1*"]
+if os.environ.get("HAS_POOL"):
+    own["OPTIONS"] = {"pool": {"timeout": 5}}
+if template := os.environ.get("TEMPLATE"):
+    own["TEST"] = {"TEMPLATE": template}
 own["NAME"] = os.environ.get("DATABASE", own["NAME"])
 globals().update(chosen, SIGNUP_GATE_ENABLED=not os.environ.get("IS_OFF"))

@@ -1,6 +1,7 @@
-"""A project's own test, which knows nothing of signup_gate."""
+"""A project's own tests, which know nothing of signup_gate."""
 
 from django.contrib.auth.models import User
+from django.db import connection
 from django.test import TestCase
 
 
@@ -10,3 +11,12 @@ class SignUpTest(TestCase):
         self.client.post("/accounts/signup/", fields, headers={"X-Forwarded-For": "192.0.2.1"})
         self.assertEqual(self.client.get("/accounts/email/").status_code, 200)
         self.assertEqual(User.objects.all().delete()[1]["auth.User"], 1)
+
+
+class DatabaseTest(TestCase):
+    """With a second class, a parallel run starts two workers."""
+
+    def test_each_worker_has_its_own_database(self) -> None:
+        with connection.cursor() as cursor:
+            cursor.execute("select current_database()")
+            self.assertEqual(cursor.fetchone()[0], connection.settings_dict["NAME"])
