@@ -74,10 +74,6 @@ class Steps:
         connection.cursor().execute("delete from auth_user where id = %s", [self.users.get().pk])
 
 
-def signals(request, _):
-    return {"device": request.headers.get("X-Device")}
-
-
 def step(request, name):
     return HttpResponse(str(getattr(Steps(request), name)()))
 

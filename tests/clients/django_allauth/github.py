@@ -8,7 +8,10 @@ from readme_site import serve
 
 
 class GitHub(BaseHTTPRequestHandler):
-    """The authorization code is the person's email."""
+    """The authorization code lists the person's emails, with commas between them.
+
+    The first is the primary one, and a question mark goes before each that is unverified.
+    """
 
     def reply(self, content):
         self.send_response(200)
@@ -21,9 +24,13 @@ class GitHub(BaseHTTPRequestHandler):
         self.reply({"access_token": form["code"][0]})
 
     def do_GET(self):
-        email = self.headers["authorization"].split()[1]
-        address = {"email": email, "verified": True, "primary": True}
-        self.reply([address] if "emails" in self.path else {"id": email, "login": "x", **address})
+        addresses = [
+            {"email": email.lstrip("?"), "verified": email[0] != "?", "primary": index == 0}
+            for index, email in enumerate(self.headers["authorization"].split()[1].split(","))
+        ]
+        email = addresses[0]["email"]
+        profile = {"id": email, "login": "octocat", "name": "Mona Lisa", "email": email}
+        self.reply(addresses if "emails" in self.path else profile)
 
     def log_message(self, *_):
         pass

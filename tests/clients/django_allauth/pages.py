@@ -2,12 +2,16 @@
 
 import signup_gate
 from allauth.account.views import verify_phone
-from django.http import JsonResponse
+from django.http import HttpRequest, JsonResponse
 from django.urls import include, path
 
 
 def signals(request, email):
     return {"bot": True} if "X-Bot" in request.headers else {}
+
+
+def device(request: HttpRequest) -> str | None:
+    return request.headers.get("X-Device")
 
 
 def me(request):

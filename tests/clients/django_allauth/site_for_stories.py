@@ -8,7 +8,7 @@ from readme_site import start, usual_settings
 
 chosen = usual_settings(os.environ["PROVIDER"]) | {
     "ROOT_URLCONF": "backstage",
-    "SIGNUP_GATE_SIGNALS": "backstage.signals",
+    "SIGNUP_GATE_DEVICE": "pages.device",
     "ACCOUNT_LOGIN_METHODS": {"email", "username"},
     "ACCOUNT_SIGNUP_FIELDS": ["username*", "email*", "password1*"],
     "ACCOUNT_PREVENT_ENUMERATION": False,

@@ -35,6 +35,12 @@ def identity_of(social_account: Any) -> Json:
     return {"provider": social_account.provider, "id": str(social_account.uid)}
 
 
+def proofs_of(sociallogin: Any) -> Json:
+    """Returns the contacts that a provider vouches for. A ban on any of them covers the person."""
+    verified = [address.email for address in sociallogin.email_addresses if address.verified]
+    return {"identities": [identity_of(sociallogin.account)], "verified_emails": verified}
+
+
 def email_of(user: Any) -> str:
     from allauth.account.utils import user_email
 

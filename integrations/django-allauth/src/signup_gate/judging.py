@@ -12,15 +12,13 @@ from django.core.exceptions import ValidationError
 from django.http import HttpRequest, HttpResponseRedirect
 from django.shortcuts import redirect
 
-from . import accounts, gate
+from . import accounts, evidence, gate
 from .accounts import Arrival
-from .api import INVITE_KEY
 from .following import glimpse
+from .gate import Json
 from .switch import is_on
 
 CODE = "signup_rejected"
-#: The fields that are no metadata, or are secret.
-OWN_FIELDS = ("email", "email2", "phone", "invite_code")
 
 
 def _method_of(form: Any, sociallogin: Any) -> str:
@@ -32,34 +30,45 @@ def _method_of(form: Any, sociallogin: Any) -> str:
     return "password" if fields.get("password1") or fields.get("password") else "otp"
 
 
+def _attempt(request: HttpRequest, form: Any, sociallogin: Any) -> tuple[Json, Json]:
+    """Returns the `user` and the `metadata` of a newcomer's event."""
+    fields = form.cleaned_data if form else {}
+    account: Json = {
+        "email": fields.get("email"),
+        "phone": fields.get("phone"),
+        "user_metadata": evidence.metadata_of(request, fields, sociallogin),
+    }
+    if sociallogin:
+        account |= accounts.proofs_of(sociallogin) | {
+            "email": account["email"] or accounts.email_of(sociallogin.user),
+            "phone": account["phone"] or sociallogin.phone,
+            "app_metadata": {"provider": sociallogin.account.provider},
+        }
+    client = accounts.client_of(request, account["email"] or "")
+    signals = evidence.signals_of(request) | client["signals"]
+    return account, client | {"signals": signals, "auth_method": _method_of(form, sociallogin)}
+
+
 def judge(request: HttpRequest, form: Any = None, sociallogin: Any = None) -> Arrival | str:
     """What the new user is to carry, or the public message of a rejection."""
     if not is_on():
         return Arrival()
-    fields = form.cleaned_data if form else {}
-    email, phone, provider, identities = fields.get("email"), fields.get("phone"), None, []
-    if sociallogin:
-        provider = sociallogin.account.provider
-        identities = [accounts.identity_of(sociallogin.account)]
-        email, phone = email or accounts.email_of(sociallogin.user), phone or sociallogin.phone
-    metadata = {k: v for k, v in fields.items() if k not in OWN_FIELDS and "password" not in k}
-    if code := fields.get("invite_code") or request.session.get(INVITE_KEY):
-        metadata["invite_code"] = code
-    arrival = Arrival(str(uuid.uuid4()), phone, identities)
-    account = {
-        "email": email,
-        "phone": phone,
-        "identities": identities,
-        "user_metadata": metadata,
-        "app_metadata": {"provider": provider},
-    }
-    around = {
-        **accounts.client_of(request, email or ""),
-        "uuid": arrival.request_id,
-        "auth_method": _method_of(form, sociallogin),
-        "is_email_free": bool(email) and not filter_users_by_email(email),
-    }
-    return gate.judge(account, around) or arrival
+    account, metadata = _attempt(request, form, sociallogin)
+    arrival = Arrival(str(uuid.uuid4()), account["phone"], account.get("identities", []))
+    is_free = bool(account["email"]) and not filter_users_by_email(account["email"])
+    metadata |= {"uuid": arrival.request_id, "is_email_free": is_free}
+    return gate.judge(account, metadata) or arrival
+
+
+def objection_to_stranger(request: HttpRequest, form: Any, sociallogin: Any) -> str | None:
+    """The public message, if the rules would reject this sign-up were its contacts not taken.
+
+    The attempt is not counted, and reserves no invitation.
+    """
+    if not is_on():
+        return None
+    account, metadata = _attempt(request, form, sociallogin)
+    return gate.foresee(None, account, metadata | {"is_email_free": True})
 
 
 def objection(user: Any, **change: Any) -> str | None:
