@@ -81,7 +81,8 @@ def account_of(user: Any, arrival: Arrival, is_known: bool) -> Json:
 
 
 def known_clients(request: HttpRequest | None) -> dict[str, Json]:
-    return vars(request).setdefault(CLIENTS, {}) if request else {}
+    # REST framework wraps the request, and allauth's context has the one inside.
+    return vars(getattr(request, "_request", request)).setdefault(CLIENTS, {}) if request else {}
 
 
 def client_of(request: HttpRequest | None, email: str) -> Json:

@@ -14,7 +14,8 @@ from django.http import HttpRequest
 from .accounts import ARRIVAL, arrival_of
 from .api import seeing_restricted, standing_of
 from .following import tell
-from .judging import judge, objection, refuse, refuse_further_address, rejection
+from .judging import judge, objection, refuse_further_address
+from .refusing import refuse, rejection
 from .switch import is_on, users_database
 
 

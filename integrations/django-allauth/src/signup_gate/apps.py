@@ -23,6 +23,10 @@ class SignupGateConfig(AppConfig):
             from . import usersessions
 
             usersessions.guard()
+        if apps.is_installed("dj_rest_auth") or apps.is_installed("dj_rest_auth.registration"):
+            from . import rest_auth
+
+            rest_auth.guard()
         for check in ALL:
             checks.register(check)
         # Added here, so that no site can be without it.

@@ -13,6 +13,8 @@ from .gate import Json
 OWN_FIELDS = ("email", "email2", "phone", "invite_code")
 #: The key of a provider's name and username, on a social login and then in its state.
 PROFILE = "signup_gate_profile"
+#: The attribute of a request for an invitation's code that no form has read.
+SENT_CODE = "_signup_gate_sent_code"
 #: The extension stores no signals or metadata over 4 KiB, so a client must not be able to pad them.
 MAX_CHARACTERS = 300
 
@@ -32,9 +34,8 @@ def metadata_of(request: HttpRequest, fields: Json, sociallogin: Any) -> Json:
     typed = {k: v for k, v in fields.items() if k not in OWN_FIELDS and "password" not in k}
     given = sociallogin.state.get(PROFILE, {}) if sociallogin else {}
     metadata = typed | given | profile_in(fields)
-    if code := fields.get("invite_code") or request.session.get(INVITE_KEY):
-        metadata["invite_code"] = code
-    return metadata
+    code = fields.get("invite_code") or getattr(request, SENT_CODE, None)
+    return metadata | _texts(invite_code=code or request.session.get(INVITE_KEY))
 
 
 def signals_of(request: HttpRequest) -> Json:

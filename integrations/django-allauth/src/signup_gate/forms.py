@@ -9,7 +9,8 @@ from django.core.exceptions import ValidationError
 from django.http import HttpRequest
 
 from .accounts import Arrival
-from .judging import judge, objection_to_stranger, rejection
+from .judging import judge, objection_to_stranger
+from .refusing import rejection
 from .switch import is_on
 
 

@@ -1,24 +1,18 @@
 """Asks the rules before allauth makes a user or changes how one is reached."""
 
 import uuid
-from typing import Any, NoReturn
+from typing import Any
 
 from allauth.account.utils import filter_users_by_email
 from allauth.core import context
-from allauth.core.exceptions import ImmediateHttpResponse
-from allauth.core.internal.httpkit import add_query_params, is_headless_request
-from django.contrib import messages
-from django.core.exceptions import ValidationError
-from django.http import HttpRequest, HttpResponseRedirect
-from django.shortcuts import redirect
+from django.http import HttpRequest
 
 from . import accounts, evidence, gate
 from .accounts import Arrival
 from .following import glimpse
 from .gate import Json
+from .refusing import refuse, refuse_provider
 from .switch import is_on
-
-CODE = "signup_rejected"
 
 
 def _method_of(form: Any, sociallogin: Any) -> str:
@@ -60,6 +54,14 @@ def judge(request: HttpRequest, form: Any = None, sociallogin: Any = None) -> Ar
     return gate.judge(account, metadata) or arrival
 
 
+def admit_by_provider(request: HttpRequest, sociallogin: Any) -> None:
+    """For a provider's newcomer who fills in no form. A rejection ends the request."""
+    verdict = judge(request, None, sociallogin)
+    if isinstance(verdict, str):
+        refuse_provider(request, sociallogin, verdict, "account_login")
+    setattr(sociallogin.user, accounts.ARRIVAL, verdict)
+
+
 def objection_to_stranger(request: HttpRequest, form: Any, sociallogin: Any) -> str | None:
     """The public message, if the rules would reject this sign-up were its contacts not taken.
 
@@ -78,31 +80,6 @@ def objection(user: Any, **change: Any) -> str | None:
     client = accounts.client_of(context.request, change.get("email") or accounts.email_of(user))
     with glimpse(user):
         return gate.foresee(user.pk, change, client)
-
-
-def rejection(message: str) -> ValidationError:
-    return ValidationError("%(message)s", code=CODE, params={"message": message})
-
-
-def refuse(request: HttpRequest | None, message: str, page: str) -> NoReturn:
-    """For where there is no form to show the message in."""
-    if request is None:
-        raise rejection(message)
-    if is_headless_request(request):
-        from allauth.headless.internal.restkit.response import ErrorResponse
-
-        raise ImmediateHttpResponse(ErrorResponse(request, exception=rejection(message)))
-    messages.error(request, message)
-    raise ImmediateHttpResponse(redirect(page))
-
-
-def refuse_provider(request: HttpRequest, sociallogin: Any, message: str, page: str) -> NoReturn:
-    """A headless site gets the message in the address that it asked to return to."""
-    if sociallogin.is_headless and (target := sociallogin.state.get("next")):
-        process = sociallogin.state.get("process", "login")
-        error = {"error": CODE, "error_process": process, "error_description": message}
-        raise ImmediateHttpResponse(HttpResponseRedirect(add_query_params(target, error)))
-    refuse(request, message, page)
 
 
 def refuse_further_address(user: Any, email: str) -> None:

@@ -13,8 +13,25 @@ from . import gate
 from .accounts import arrival_of, email_of
 from .api import INVITE_KEY
 from .following import tell
-from .judging import objection, refuse, refuse_further_address
+from .judging import admit_by_provider, objection, refuse_further_address
+from .refusing import refuse
 from .switch import is_on
+
+SOCIAL_LOGIN = "_signup_gate_social_login"
+
+
+def _provider_answered(request: Any, sociallogin: Any, **_: Any) -> None:
+    if sociallogin.user and sociallogin.user._state.adding:
+        setattr(sociallogin.user, SOCIAL_LOGIN, (request, sociallogin))
+
+
+def _user_saving(instance: Any, **_: Any) -> None:
+    """Where allauth would show a form, dj-rest-auth saves a provider's newcomer past the adapter."""
+    if hasattr(instance, SOCIAL_LOGIN):
+        if not arrival_of(instance):
+            admit_by_provider(*getattr(instance, SOCIAL_LOGIN))
+        # The application may pickle its user, which a request would prevent.
+        delattr(instance, SOCIAL_LOGIN)
 
 
 def _user_saved(instance: Any, created: bool, raw: bool, update_fields: Any, **_: Any) -> None:
@@ -72,6 +89,7 @@ def connect() -> None:
     # A proxy or a child model sends its signals under its own name.
     for model in apps.get_models():
         if issubclass(model, get_user_model()._meta.concrete_model or get_user_model()):
+            signals.pre_save.connect(_user_saving, sender=model)
             signals.post_save.connect(_user_saved, sender=model)
             signals.post_delete.connect(_user_deleted, sender=model)
     user_signed_up.connect(_signed_up)
@@ -79,4 +97,7 @@ def connect() -> None:
     signals.pre_save.connect(_address_saving, sender=EmailAddress)
     signals.post_save.connect(_address_saved, sender=EmailAddress)
     if apps.is_installed("allauth.socialaccount"):
+        from allauth.socialaccount.signals import pre_social_login
+
+        pre_social_login.connect(_provider_answered)
         signals.post_save.connect(_provider_linked, sender="socialaccount.SocialAccount")

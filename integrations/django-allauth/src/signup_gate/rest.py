@@ -4,15 +4,18 @@ from typing import Any
 
 from rest_framework import authentication, exceptions
 
-from .api import standing_of
+from .api import Standing, standing_of
+
+
+def explanation(standing: Standing) -> str:
+    return standing.message or "This account is restricted."
 
 
 class AuthenticationMixin:
     def authenticate(self, request: Any) -> Any:
         found = super().authenticate(request)  # type: ignore[misc]
         if found and (standing := standing_of(found[0])).is_restricted:
-            message = standing.message or "This account is restricted."
-            raise exceptions.AuthenticationFailed(message, standing.reason)
+            raise exceptions.AuthenticationFailed(explanation(standing), standing.reason)
         return found
 
 

@@ -6,9 +6,10 @@ from allauth.socialaccount.adapter import DefaultSocialAccountAdapter
 from django.db import transaction
 from django.http import HttpRequest
 
-from .accounts import ARRIVAL, proofs_of
+from .accounts import proofs_of
 from .evidence import PROFILE, profile_in
-from .judging import judge, objection, refuse_provider
+from .judging import admit_by_provider, objection
+from .refusing import refuse_provider
 from .switch import users_database
 
 
@@ -29,9 +30,6 @@ class SocialAccountAdapter(DefaultSocialAccountAdapter):
 
     def save_user(self, request: HttpRequest, sociallogin: Any, form: Any = None) -> Any:
         if form is None:
-            verdict = judge(request, None, sociallogin)
-            if isinstance(verdict, str):
-                refuse_provider(request, sociallogin, verdict, "account_login")
-            setattr(sociallogin.user, ARRIVAL, verdict)
+            admit_by_provider(request, sociallogin)
         with transaction.atomic(using=users_database()):
             return super().save_user(request, sociallogin, form)
