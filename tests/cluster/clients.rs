@@ -171,6 +171,31 @@ fn real_django_allauth_with_its_other_doors() {
     django_passes("test_doors");
 }
 
+#[test]
+fn real_django_allauth_with_newcomers() {
+    django_passes("test_newcomers");
+}
+
+#[test]
+fn real_django_allauth_with_dj_rest_auth() {
+    django_passes("test_rest_auth");
+}
+
+#[test]
+fn real_django_allauth_beside_other_apps() {
+    django_passes("test_other_apps");
+}
+
+#[test]
+fn real_django_allauth_with_providers_only() {
+    django_passes("test_providers_only");
+}
+
+#[test]
+fn real_django_allauth_in_an_empty_project() {
+    django_passes("test_readme");
+}
+
 fn drive_the_real_supabase_auth_server(route: &str) {
     let cluster = Cluster::on_loopback();
     let steps = output(node("supabase.js").arg(route).envs(cluster.environment()));
