@@ -8,7 +8,8 @@ import { claimsOf, idOf, separate, withOutages } from "./sites.js";
 let site;
 
 class Browser extends CookieJar {
-  headers = { "x-forwarded-for": "192.0.2.1" };
+  // allauth needs an address. A private one does not link people whose story gives them none.
+  headers = { "x-forwarded-for": "10.0.0.1" };
 
   /** The page at the end of the redirects. */
   async open(path, request = {}) {
