@@ -35,6 +35,12 @@ def identity_of(social_account: Any) -> Json:
     return {"provider": social_account.provider, "id": str(social_account.uid)}
 
 
+def proofs_of(sociallogin: Any) -> Json:
+    """Returns the contacts that a provider vouches for. A ban on any of them covers the person."""
+    verified = [address.email for address in sociallogin.email_addresses if address.verified]
+    return {"identities": [identity_of(sociallogin.account)], "verified_emails": verified}
+
+
 def email_of(user: Any) -> str:
     from allauth.account.utils import user_email
 
@@ -75,7 +81,8 @@ def account_of(user: Any, arrival: Arrival, is_known: bool) -> Json:
 
 
 def known_clients(request: HttpRequest | None) -> dict[str, Json]:
-    return vars(request).setdefault(CLIENTS, {}) if request else {}
+    # REST framework wraps the request, and allauth's context has the one inside.
+    return vars(getattr(request, "_request", request)).setdefault(CLIENTS, {}) if request else {}
 
 
 def client_of(request: HttpRequest | None, email: str) -> Json:

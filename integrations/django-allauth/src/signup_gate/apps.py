@@ -3,7 +3,7 @@ from django.conf import settings
 from django.core import checks
 from django.db import connections
 
-from .checks import check_extension, check_rest_framework, check_settings, check_simple_jwt
+from .checks import ALL
 from .switch import own_names
 
 
@@ -19,7 +19,15 @@ class SignupGateConfig(AppConfig):
             from . import oidc
 
             oidc.guard()
-        for check in (check_settings, check_rest_framework, check_simple_jwt, check_extension):
+        if apps.is_installed("allauth.usersessions"):
+            from . import usersessions
+
+            usersessions.guard()
+        if apps.is_installed("dj_rest_auth") or apps.is_installed("dj_rest_auth.registration"):
+            from . import rest_auth
+
+            rest_auth.guard()
+        for check in ALL:
             checks.register(check)
         # Added here, so that no site can be without it.
         settings.MIDDLEWARE = [*settings.MIDDLEWARE, "signup_gate.starting.check_at_start"]
