@@ -3,6 +3,8 @@
 \ir base/schemas.sql
 \ir base/roles.sql
 \ir base/caches.sql
+\ir base/memberships.sql
+\ir console/tables.sql
 \ir base/callers.sql
 \ir base/ownership.sql
 \ir audit/tables.sql
@@ -14,9 +16,9 @@
 \ir rules/tables.sql
 \ir protection/tables.sql
 \ir configuration/tables.sql
+\ir users/contacts.sql
 \ir decisions/tables.sql
 \ir decisions/indexes.sql
-\ir users/contacts.sql
 \ir users/tables.sql
 \ir users/checks.sql
 \ir users/pending_tables.sql
@@ -50,6 +52,7 @@
 \ir rules/auditing.sql
 \ir rules/ordering.sql
 \ir rules/variables.sql
+\ir rules/states.sql
 \ir decisions/log.sql
 \ir decisions/counting.sql
 \ir decisions/deciding.sql
@@ -58,6 +61,10 @@
 \ir users/reviewing.sql
 \ir users/life_cycle.sql
 \ir invitations/inviting.sql
+\ir support/finding.sql
+\ir support/notes.sql
+\ir support/exceptions.sql
+\ir console/sessions.sql
 \ir relations/indexing.sql
 \ir relations/finding.sql
 \ir relations/granting.sql
@@ -83,6 +90,7 @@
 \ir configuration/exporting.sql
 \ir configuration/importing.sql
 \ir configuration/undoing.sql
+\ir audit/undoable.sql
 \ir audit/undoing.sql
 \ir audit/changes.sql
 \ir backups/dumping.sql

@@ -62,12 +62,12 @@ fn imported(answer: Answer) -> Result<Imported> {
 }
 
 /// The content goes as a parameter, and a refusal comes back as a result, so the server logs neither.
-pub async fn into_list(
-    database: &Database,
+pub async fn send(
+    client: &Client,
     list: &str,
     content: &[u8],
     options: &Options,
-) -> Result<Imported> {
+) -> Result<serde_json::Value> {
     let (sql, replaced): (&str, (&(dyn ToSql + Sync), Type)) = match &options.source {
         Some(source) => ("select gate.list_sync($1, $3, $2, $4, $5)", (source, Type::TEXT)),
         None => ("select gate.try_list_import($1, $2, $3, $4, $5)", (&options.replace, Type::BOOL)),
@@ -79,6 +79,15 @@ pub async fn into_list(
         (&options.column, Type::TEXT),
         (&options.skip_invalid, Type::BOOL),
     ];
+    client.value(sql, parameters).await
+}
+
+pub async fn into_list(
+    database: &Database,
+    list: &str,
+    content: &[u8],
+    options: &Options,
+) -> Result<Imported> {
     let refusal = |value: &serde_json::Value| {
         let most = options.max_shrink?;
         let Report { added, removed, .. } = Report::deserialize(value).ok()?;
@@ -91,7 +100,7 @@ pub async fn into_list(
             )
         })
     };
-    let import = async |client: &Client| client.value(sql, parameters).await;
+    let import = async |client: &Client| send(client, list, content, options).await;
     let answer = database.attempt(import, |value| refusal(value).is_none()).await?;
     let Report { added, removed, skipped, .. } =
         Report::deserialize(&answer.value).unwrap_or_default();

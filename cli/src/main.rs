@@ -157,11 +157,20 @@ enum Command {
     /// It listens on loopback only, and prints its address with a secret token. From another machine:
     ///
     ///   ssh -L 8788:127.0.0.1:8788 HOST signup-gate console
+    ///
+    /// With --public-url it serves a team, behind a proxy that adds TLS. That needs a member of gate_admin.
     #[command(verbatim_doc_comment, after_long_help = CONNECTING)]
-    Console {
-        /// 0 takes any free one
-        #[arg(long, default_value_t = 8788)]
-        port: u16,
+    Console(console::Options),
+    /// Print a link that signs one person in to the team's console, as a member of gate_admin
+    ///
+    /// The link works once, within 15 minutes. Start signup-gate console --public-url first.
+    #[command(after_long_help = CONNECTING)]
+    ConsoleLink {
+        /// The name that the audit log shows for them
+        name: String,
+        /// Make them an admin, and not only a reviewer
+        #[arg(long)]
+        admin: bool,
     },
 }
 
@@ -183,7 +192,8 @@ async fn run(command: Command) -> Result<()> {
         Command::ImportHistory(options) => history::run(&options).await,
         Command::Waves { since } => waves::run(&since).await,
         Command::Deliver(options) => deliver::run(options).await,
-        Command::Console { port } => console::run(port).await,
+        Command::Console(options) => console::run(options).await,
+        Command::ConsoleLink { name, admin } => console::print_link(&name, admin).await,
     }
 }
 

@@ -26,9 +26,13 @@ select to_jsonb(coalesce(
         else 'Nothing to search.'
     end))
 from gate.find_waves($1::interval) with ordinality, (
-    -- On a closed site the wave came in by an allow rule, and a restrict rule would let others in.
+    -- On a closed site a restrict rule would let others in. The rule must run before any allow rule that admits the wave.
     select case value when 'reject' then 'reject' else 'restrict' end,
-        case value when 'reject' then (select least(max(priority) + 10::bigint, 2147483647) from gate.rules) end
+        (
+            select least(max(priority) + 1::bigint, 2147483647)
+            from gate.rules join gate.rule_states using (id)
+            where is_live and action = 'allow'
+        )
     from gate.settings
     where name = 'default_action'
 ) as remedy (action, priority)

@@ -18,6 +18,7 @@ need_clients() {
     need "PyJWT with cryptography" "python3-jwt python3-cryptography" /usr/bin/python3 -c 'import jwt, cryptography'
     need PgBouncer pgbouncer env PATH="$PATH:/usr/sbin" pgbouncer --version
     need "the openssl program" openssl has openssl
+    need nginx nginx-light env PATH="$PATH:/usr/sbin" nginx -v
     need curl curl has curl
     need Chromium "chromium fonts-dejavu-core" has "${CHROMIUM:-chromium}"
     need_tor_files

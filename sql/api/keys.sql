@@ -9,7 +9,7 @@ comment on column gate.api_keys.created_at is 'When the key was created.';
 create or replace function gate.create_api_key(name text) returns text
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-    secret text := 'sgk_' || encode(sha256(uuid_send(gen_random_uuid()) || uuid_send(gen_random_uuid())), 'hex');
+    secret text := 'sgk_' || gate_internal.new_secret();
 begin
     if (name ~ '^[^[:cntrl:]]{1,200}$' and btrim(name) = name) is not true then
         raise invalid_parameter_value using

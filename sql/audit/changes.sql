@@ -4,15 +4,20 @@ create or replace function gate_internal.changes_with(search text, max integer, 
 language plpgsql stable rows 50 set plan_cache_mode = force_custom_plan as $$
 declare
     pattern text := '%' || regexp_replace(lower(search), '[\\%_]', '\\\&', 'g') || '%';
+    -- Rows are about a user by their id, and about a list's entry or an exception by its value.
+    people text[] := array(
+        select id::text from gate.find_users(search, 1000)
+        union all
+        select unnest(mailbox || phones) from gate.read_contact(search));
 begin
     return query
     select distinct coalesce(change, id)
     from only gate_internal.audit_trail
-    where search is null or lower(actor || ' ' || action || ' ' || object) like pattern
+    where search is null or lower(concat_ws(' ', actor, action, object, about)) like pattern or about = any (people)
     order by 1 desc
     offset skip limit max;
 end $$;
-comment on function gate_internal.changes_with is 'The newest changes that have that text in one of their rows.';
+comment on function gate_internal.changes_with is 'The newest changes that have that text in one of their rows, or are about the person whom it names.';
 
 create or replace function gate.recent_changes(
     search text default null, max integer default 50, skip bigint default 0
@@ -47,4 +52,4 @@ begin
     order by chosen.id desc;
 end $$;
 comment on function gate.recent_changes is
-    'The audit log with one row for each change, newest first, and whether gate.undo can take it back.';
+    'The audit log with one row for each change, newest first, and whether it is of a kind that gate.undo takes back.';

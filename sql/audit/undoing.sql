@@ -8,17 +8,12 @@ language plpgsql as $$
 declare
     -- A row from before 0.4.0 lacks the column shadow.
     earlier gate.rules := jsonb_populate_record(null::gate.rules, '{"shadow": false}' || before);
-    later gate.rules := jsonb_populate_record(null::gate.rules, '{"shadow": false}' || after);
-    present gate.rules;
 begin
-    select * into present from only gate.rules where id = coalesce(earlier.id, later.id);
-    if found <> (after is not null) or found and present is distinct from later
-        or exists (select from only gate.rules where name = earlier.name and id <> earlier.id)
-    then
+    if not gate_internal.can_undo_rule(before, after) then
         return false;
     end if;
     if before is null then
-        delete from only gate.rules where id = later.id;
+        delete from only gate.rules where id = (after -> 'id')::bigint;
     elsif after is null then
         insert into gate.rules overriding system value values (earlier.*);
     else
@@ -52,7 +47,6 @@ declare
     entry_source text := coalesce(coalesce(before, after) ->> 'source', '');
     earlier gate_internal.entries := jsonb_populate_record(null::gate_internal.entries, before);
     present gate_internal.entries;
-    later gate_internal.entries := jsonb_populate_record(null::gate_internal.entries, after);
 begin
     if entry_value is null or target.id is null then
         return false;
@@ -64,9 +58,7 @@ begin
     from only gate_internal.entries
     where (list_id, specificity, value, source) = (earlier.list_id, earlier.specificity, earlier.value, earlier.source)
     for update;
-    if (found, present.public_message, present.internal_message, present.expires_at)
-        is distinct from (after is not null, later.public_message, later.internal_message, later.expires_at)
-    then
+    if not gate_internal.can_undo_entry(list, before, after) then
         return false;
     elsif before is null then
         perform gate_internal.delete_entry(list, present);
@@ -78,48 +70,6 @@ end $$;
 comment on function gate_internal.undo_entry is
     'Takes a list''s entry back to its state before a change. Returns false if it is no longer as the change left it.';
 
-create or replace function gate_internal.undone_as(step gate_internal.audit_trail) returns text
-language sql immutable
-return case
-    when step.object like 'user %' and step.action in ('restrict', 'approve', 'ban', 'unban', 'undo') then 'user'
-    when step.object like 'rule %' then 'rule'
-    when step.object like 'setting %' then 'setting'
-    when step.object like 'list %' and step.action in ('add', 'remove') then 'entry'
-    when step.object = 'rules' or step.object = 'lists and rules' and step.to_undo is not null then step.action
-    when step.object = 'protection' then 'protection'
-    when step.object like 'change %' then 'nothing' end;
-comment on function gate_internal.undone_as is 'How a row of the audit log is taken back; null if it cannot be.';
-
-create or replace function gate_internal.is_undone(change bigint) returns boolean
-language plpgsql stable as $$
-begin
-    return (select bool_or(not gate_internal.is_undone(undoing.change))
-        from only gate_internal.audit_trail as undoing where object = 'change ' || is_undone.change) is true;
-end $$;
-comment on function gate_internal.is_undone is 'Whether a change was undone, and that undo was not undone in turn.';
-
--- A change that was undone and its undoing cancel out, so that changes can be taken back one after another.
-create or replace function gate_internal.is_changed_since(step gate_internal.audit_trail) returns boolean
-language sql stable
-return exists (
-    select from only gate_internal.audit_trail as later, coalesce(later.change, later.id) as change_id
-    where later.object = step.object and later.at > step.at and change_id <> coalesce(step.change, step.id)
-        -- The undo that is in progress has taken back the later rows of the same change.
-        and change_id <> (select gate_internal.current_change())
-        and (later.about = step.about or later.about is null and later.action not in ('add', 'remove'))
-        -- A source's sync touches only that source's entries.
-        and (later.about is not null
-            or later.after -> 'source' is not distinct from coalesce(step.before, step.after) -> 'source'
-            or later.action <> 'import')
-        and not gate_internal.is_undone(change_id)
-        and not exists (
-            select from only gate_internal.audit_trail
-            where coalesce(change, id) = change_id and object like 'change %'
-        )
-);
-comment on function gate_internal.is_changed_since is
-    'Whether a later change, which has not been undone, has touched the same thing as this row of the audit log.';
-
 create or replace function gate_internal.undo_step(step gate_internal.audit_trail) returns boolean
 language plpgsql as $$
 declare
@@ -128,7 +78,7 @@ declare
 begin
     if kind = 'user' then
         return coalesce(gate_internal.undo_user(subject::uuid, step.to_undo), false);
-    elsif gate_internal.is_changed_since(step) then
+    elsif not gate_internal.can_undo_step(step) then
         return false;
     elsif kind = 'rule' then
         return gate_internal.undo_rule(step.before, step.after);
@@ -138,7 +88,7 @@ begin
         return (
             select bool_or(gate_internal.undo_rule(rule, null)) from jsonb_array_elements(step.before) as rule
         ) is true;
-    elsif kind = 'setting' and to_jsonb(gate_internal.setting(subject)) = step.after then
+    elsif kind = 'setting' then
         -- A row from before 0.4.0 has only the value that was in force.
         perform gate.configure(name, case
             when step.to_undo is null then nullif(step.before #>> '{}', default_value)
@@ -147,7 +97,7 @@ begin
         from gate.settings
         where name = subject;
         return true;
-    elsif kind = 'protection' and step.after is not distinct from gate_internal.protection_json() then
+    elsif kind = 'protection' then
         perform gate_internal.store_protection(step.before);
         perform gate_internal.audit('protect', 'protection', step.after, step.before);
         return true;
@@ -165,6 +115,7 @@ declare
     step gate_internal.audit_trail;
     undone bigint := 0;
     left_alone bigint := 0;
+    keeps_rules boolean;
 begin
     select * into step
     from only gate_internal.audit_trail as trail
@@ -190,7 +141,8 @@ begin
     ) then
         lock table only gate.rules in share row exclusive mode;
     end if;
-    perform gate_internal.current_change(is_new => true);
+    keeps_rules := gate_internal.is_order_stuck(change);
+    perform set_config('gate.undoing_as', gate_internal.current_change(is_new => true)::text, true);
     for step in
         select *
         from only gate_internal.audit_trail as trail
@@ -199,7 +151,9 @@ begin
         order by case when object like 'user %' then object end collate "C", id desc
     loop
         continue when gate_internal.undone_as(step) = 'nothing';
-        if gate_internal.undone_as(step) = 'import' and not gate_internal.is_changed_since(step) then
+        if keeps_rules and gate_internal.undone_as(step) = 'rule' then
+            left_alone := left_alone + 1;
+        elsif gate_internal.undone_as(step) = 'import' and not gate_internal.is_changed_since(step) then
             select undone + is_undone::integer, left_alone + is_left::integer
             into undone, left_alone
             from gate_internal.undo_import(step);
@@ -217,9 +171,14 @@ begin
     end if;
     if undone > 0 then
         perform gate_internal.audit(
-            'undo', 'change ' || change, null, jsonb_build_object('undone', undone, 'left', left_alone));
+            'undo', 'change ' || change, null,
+            jsonb_strip_nulls(jsonb_build_object('undone', undone, 'left', left_alone, 'is_redo', (
+                select true
+                from only gate_internal.audit_trail as trail
+                where coalesce(trail.change, id) = undo.change and object like 'change %' and not after ? 'is_redo'
+                limit 1))));
     end if;
-    perform gate_internal.current_change(is_new => true);
+    perform gate_internal.current_change(is_new => true), set_config('gate.undoing_as', '', true);
     return jsonb_build_object('undone', undone, 'left', left_alone);
 end $$;
 comment on function gate.undo is

@@ -17,6 +17,8 @@ begin
             when 'gate_internal.built_in_rules'::regclass then 'where false'
             when 'gate_internal.first_keys'::regclass then 'where false'
             when 'gate_internal.user_identifiers'::regclass then 'where false'
+            when 'gate_internal.console_sessions'::regclass then 'where false'
+            when 'gate_internal.console_address'::regclass then 'where false'
             else '' end);
     end loop;
 end $$;

@@ -5,10 +5,19 @@ comment on function gate_internal.api_key_in_use is
 
 create or replace function gate_internal.actor() returns text
 language sql stable
-return coalesce('api key ' || gate_internal.api_key_in_use(), nullif(current_setting('role'), 'none'), session_user);
+return coalesce(
+    'api key ' || gate_internal.api_key_in_use(),
+    (
+        select 'console ' || name
+        from only gate_internal.console_sessions
+        where hash = sha256(convert_to(nullif(current_setting('gate.console_session', true), ''), 'UTF8'))
+            and signed_in_at is not null
+    ),
+    nullif(current_setting('role'), 'none'),
+    session_user);
 comment on function gate_internal.actor is
-    'Who is acting, for the audit log: the API key in use, or else the role that the caller had before entering any '
-    'security definer function.';
+    'Who is acting, for the audit log: the API key or the console''s session in use, or else the role that the caller '
+    'had before entering any security definer function.';
 
 create or replace function gate_internal.is_restoring() returns boolean
 stable language c as 'MODULE_PATHNAME', 'is_restoring_wrapper';

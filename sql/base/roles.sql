@@ -16,7 +16,8 @@ begin
         members := (
             select string_agg(distinct member::regrole::text, ', ')
             from pg_auth_members
-            where roleid = to_regrole(role_name));
+            where roleid = to_regrole(role_name)
+                and (role_name, member::regrole::text) <> ('gate_reviewer', 'gate_admin'));
         if role_name = 'gate_owner' and (members is not null or exists (
             select from pg_roles
             where pg_has_role('gate_owner'::name, oid, 'member')

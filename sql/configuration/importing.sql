@@ -190,14 +190,12 @@ begin
     end;
     -- The import is a single change, so one row in the audit log replaces the rows that its steps wrote.
     delete from only gate_internal.audit_trail where id > last_audit_id and transaction_id = pg_current_xact_id();
-    insert into gate_internal.audit_trail (action, object, before, after, change, to_undo)
-    values (
+    perform gate_internal.audit(
         'import',
         case when config -> 'lists' <> 'null' then 'lists and rules' else 'rules' end,
         before,
         gate_internal.policy_json(),
-        gate_internal.current_change(),
-        case when config -> 'lists' <> 'null' then jsonb_build_object(
+        to_undo => case when config -> 'lists' <> 'null' then jsonb_build_object(
             'import_id', import_id, 'kinds_before', kinds_before, 'kinds_after', gate_internal.list_kinds())
         end);
     perform gate_internal.forget_old_imports();

@@ -8,3 +8,5 @@ create index signup_counts_by_decision on gate_internal.signup_counts (decided_a
 create index decision_log_by_phone on gate_internal.decision_log (phone, decided_at);
 -- The wave finder reads by this one, so that a flood of rejected attempts does not slow it.
 create index decision_log_counted on gate_internal.decision_log (decided_at, id) where is_counted;
+create index decision_log_by_mailbox
+on gate_internal.decision_log (gate_internal.canonical_email(email) collate "C", decided_at);

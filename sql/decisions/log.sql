@@ -3,7 +3,17 @@ select id, decided_at, request_id, email, ip, auth_method,
     coalesce(oauth_provider, '') as oauth_provider,
     outcome, rule_name, internal_message,
     coalesce(triggered, '{}') as triggered,
-    errors, phone, country_code, user_id, shadow_outcome, shadow_rule
+    errors, phone, country_code, user_id, shadow_outcome, shadow_rule,
+    -- Every decision that is neither a rule's nor the default's has a note.
+    case
+        when rule_name is not null then 'rule'
+        when internal_message is null then 'default'
+        when outcome = 'allow' then 'exception'
+        when outcome = 'restrict' then 'claimed_email'
+        when internal_message = 'The email or phone is banned.' then 'ban'
+        else 'invalid_input'
+    end as decided_by,
+    public_message, coalesce(triggered_ids, '{}') as triggered_ids
 from only gate_internal.decision_log;
 comment on view gate.decisions is
     'One row for each real attempt, with its decision. Rows are kept for as long as the setting log_retention says.';
@@ -19,7 +29,7 @@ comment on column gate.decisions.auth_method is
 comment on column gate.decisions.oauth_provider is 'The OAuth provider; empty unless auth_method is oauth.';
 comment on column gate.decisions.outcome is 'allow, reject or restrict.';
 comment on column gate.decisions.rule_name is
-    'The name that the deciding rule had at the time; null if the default action decided.';
+    'The name that the deciding rule had at the time; null if no rule decided.';
 comment on column gate.decisions.internal_message is
     'The internal message of the rule or list entry, or the reason why the event was unreadable.';
 comment on column gate.decisions.triggered is
@@ -32,6 +42,10 @@ comment on column gate.decisions.user_id is
 comment on column gate.decisions.shadow_outcome is
     'The outcome if every shadow rule had been live; null if it would have been the same.';
 comment on column gate.decisions.shadow_rule is 'The rule that would have given shadow_outcome.';
+comment on column gate.decisions.decided_by is 'rule, default, ban, exception, claimed_email or invalid_input.';
+comment on column gate.decisions.public_message is
+    'What a rejected or restricted person was told; null if nothing, or if the attempt is from before 0.4.0.';
+comment on column gate.decisions.triggered_ids is 'The ids of the rules in triggered.';
 
 create or replace view gate.decision_details as
 select id, decided_at, bot_score, abuse_score, user_metadata, signals

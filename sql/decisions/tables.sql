@@ -44,6 +44,8 @@ create table gate_internal.decision_log (
     shadow_outcome text,
     shadow_rule_id bigint,
     shadow_rule text,
+    -- What a rejected or restricted person was told.
+    public_message text,
     primary key (decided_at, id)
 ) with (autovacuum_vacuum_scale_factor = 0.02);
 -- The index is on a hash of the array, as the ids of a thousand rules would not fit in an index row.

@@ -1,13 +1,21 @@
 create or replace view gate.invites as
-select id, note, email, uses,
-    -- All uses so far, less the reservations that have expired.
-    coalesce((select max(number) from only gate_internal.invite_uses where invite_id = id), 0) - (
+select id, note, email, uses, used, expires_at, created_at, revoked_at, created_by,
+    is_exception is true as is_exception, phone,
+    case
+        when revoked_at is not null then 'revoked'
+        when used >= uses then 'used up'
+        when expires_at <= statement_timestamp() then 'expired'
+        else 'live'
+    end as state
+from only gate_internal.invites, lateral (
+    -- All uses so far, less the reservations that have expired. The offset keeps this from being worked out twice.
+    select coalesce((select max(number) from only gate_internal.invite_uses where invite_id = id), 0) - (
         select count(*)
         from only gate_internal.invite_uses
         where invite_id = id and reserved_until <= statement_timestamp()
-    )::integer as used,
-    expires_at, created_at, revoked_at, created_by
-from only gate_internal.invites
+    )::integer
+    offset 0
+) as counted (used)
 order by id;
 comment on view gate.invites is 'Every invitation. Their codes are not stored.';
 comment on column gate.invites.id is 'The invitation''s id, which gate.revoke_invite() takes.';
@@ -20,6 +28,9 @@ comment on column gate.invites.expires_at is 'When the invitation expires; null 
 comment on column gate.invites.created_at is 'When the invitation was created.';
 comment on column gate.invites.revoked_at is 'When the invitation was revoked; null if it was not.';
 comment on column gate.invites.created_by is 'The user who invites; null if there is none, or that user was deleted.';
+comment on column gate.invites.is_exception is 'Whether gate.let_in() made it, for one email or phone and with no code.';
+comment on column gate.invites.phone is 'The phone that an exception is for; null if it is for an email, or was erased.';
+comment on column gate.invites.state is 'live, used up, expired or revoked.';
 
 create or replace view gate.invite_uses as
 select invite_id, user_id, coalesce(used_at, (select created_at from only gate.users where id = user_id)) as used_at

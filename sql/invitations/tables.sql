@@ -10,7 +10,10 @@ create table gate_internal.invites (
     expires_at timestamptz,
     created_at timestamptz not null default clock_timestamp(),
     revoked_at timestamptz,
-    created_by uuid
+    created_by uuid,
+    -- An exception, from gate.let_in(), has no code that anyone knows. Its mailbox_hash may be a phone's.
+    is_exception boolean,
+    phone text
 );
 comment on table gate_internal.invites is 'The rows of gate.invites.';
 comment on sequence gate_internal.invites_id_seq is 'The ids of invitations.';

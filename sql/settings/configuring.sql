@@ -106,10 +106,9 @@ begin
         values (name, value)
         on conflict on constraint setting_values_pkey do update set value = excluded.value;
     end if;
-    insert into gate_internal.audit_trail (action, object, before, after, change, to_undo)
-    values (
+    perform gate_internal.audit(
         'configure', 'setting ' || name, to_jsonb(old_value), to_jsonb(gate_internal.setting(name)),
-        gate_internal.current_change(), jsonb_build_object('stored', old_stored));
+        to_undo => jsonb_build_object('stored', old_stored));
     if name = 'device_key' and gate_internal.setting(name) <> old_value then
         perform gate_internal.follow_device_key();
     end if;

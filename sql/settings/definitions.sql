@@ -28,6 +28,8 @@ from (values
     ('on_wave', 'choice', '{alert,restrict,reject}', 'alert',
         'With restrict, the default under enforced protection, gate.watch() restricts an attack''s sign-ups. '
         'With reject, it rejects those of mail bombing.'),
+    ('reviewers_can_let_in', 'switch', null, 'on',
+        'Off: only admins may let a rejected email or phone in.'),
     ('log_decisions', 'switch', null, 'on',
         'Off: no log, statistics or counts.'),
     ('log_retention', 'interval', '{1 second,100 years}', '30 days',

@@ -104,6 +104,13 @@ comment on function gate.backtest_edit is
     'Returns the logged attempts that today''s rules would decide differently if the named rule were changed like '
     'this, and enabled. Writes nothing.';
 
+create or replace function gate.replay_outcomes(since interval default '7 days', one_in integer default 1)
+returns table (id bigint, outcome text)
+stable security definer set search_path = pg_catalog, pg_temp set jit = off
+language c as 'MODULE_PATHNAME', 'replay_outcomes_wrapper';
+comment on function gate.replay_outcomes is
+    'The outcome that today''s rules, lists and settings give each logged attempt, or a fixed sample of them. Writes nothing.';
+
 create or replace function gate_internal.matching_users(condition text)
 returns table (id uuid, email text, created_at timestamptz)
 stable language c as 'MODULE_PATHNAME', 'matching_users_wrapper';

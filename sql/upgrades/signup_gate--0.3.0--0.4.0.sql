@@ -5,10 +5,12 @@ drop event trigger signup_gate_after_grant;
 drop function gate_internal.keep_triggers_always, gate_internal.serve_former_signatures,
     gate_internal.read_history, gate_internal.lock_counted_keys, gate_internal.hold_wave,
     gate_internal.read_list_file, gate_internal.read_country_files, gate_internal.read_network_files,
-    gate_internal.import_list, gate_internal.entry_json;
+    gate_internal.import_list, gate_internal.entry_json, gate_internal.audit, gate_internal.audit_key;
 
 -- These come before any row is written or index built: the old library may be gone.
 \ir ../base/caches.sql
+\ir ../base/memberships.sql
+\ir ../console/tables.sql
 \ir ../base/callers.sql
 \ir ../base/ownership.sql
 \ir ../users/contacts.sql
@@ -34,7 +36,11 @@ drop trigger count_for_rule on gate.rules;
 alter table gate.rules add shadow boolean, add pack text;
 update only gate.rules set shadow = false;
 alter table gate.rules alter shadow set default false, alter shadow set not null;
-alter table gate_internal.decision_log add shadow_outcome text, add shadow_rule_id bigint, add shadow_rule text;
+alter table gate_internal.decision_log add shadow_outcome text, add shadow_rule_id bigint, add shadow_rule text,
+    add public_message text;
+create index decision_log_by_mailbox
+on gate_internal.decision_log (gate_internal.canonical_email(email) collate "C", decided_at);
+alter table gate_internal.invites add is_exception boolean, add phone text;
 create index users_by_ip on gate.users (gate_internal.client_network(signup ->> 'ip') collate "C", created_at);
 \ir ../events/scheduling.sql
 \ir ../lists/feed_tables.sql
@@ -59,6 +65,7 @@ comment on table gate_internal.banned_contacts is
 \ir ../rules/auditing.sql
 \ir ../rules/ordering.sql
 \ir ../rules/variables.sql
+\ir ../rules/states.sql
 \ir ../decisions/log.sql
 \ir ../decisions/counting.sql
 \ir ../decisions/deciding.sql
@@ -67,6 +74,10 @@ comment on table gate_internal.banned_contacts is
 \ir ../users/reviewing.sql
 \ir ../users/life_cycle.sql
 \ir ../invitations/inviting.sql
+\ir ../support/finding.sql
+\ir ../support/notes.sql
+\ir ../support/exceptions.sql
+\ir ../console/sessions.sql
 \ir ../relations/indexing.sql
 \ir ../relations/finding.sql
 \ir ../relations/granting.sql
@@ -93,6 +104,7 @@ comment on table gate_internal.banned_contacts is
 \ir ../configuration/exporting.sql
 \ir ../configuration/importing.sql
 \ir ../configuration/undoing.sql
+\ir ../audit/undoable.sql
 \ir ../audit/undoing.sql
 \ir ../audit/changes.sql
 \ir ../backups/dumping.sql
@@ -118,6 +130,14 @@ grant execute on function gate.related_users to gate_admin, gate_reviewer, gate_
 grant execute on function gate.ban_same_person, gate.unproven_contacts to gate_admin, gate_reviewer;
 grant execute on function gate.unproven_contacts_matching, gate.release_claim, gate.record_claims to gate_admin;
 grant execute on function gate.claim, gate.verify_phone to gate_auth;
+grant execute on function
+    gate.read_contact, gate.find_attempts, gate.find_bans, gate.let_in, gate.add_note, gate.user_history
+to gate_admin, gate_reviewer;
+grant execute on function
+    gate.find_entries, gate.can_undo, gate.replay_outcomes, gate.set_console_url, gate.create_console_link,
+    gate.redeem_console_link, gate.enter_console, gate.end_console_session
+to gate_admin;
+grant select on gate.rule_states, gate.console_sessions to gate_admin;
 do $$
 begin
     if to_regrole('service_role') is not null

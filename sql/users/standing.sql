@@ -21,7 +21,14 @@ select
     case when is_banned then ban_public_message else public_message end as public_message,
     case when is_banned and banned_until is not null then ban_internal_message else internal_message end
         as internal_message,
-    standing_set_at
+    standing_set_at,
+    standing_set_at is not null and restricted_at is null and not is_banned and exists (
+        select from only gate_internal.audit_trail where about = anyone.id::text and action = 'approve'
+    ) as is_approved,
+    md5(row(
+        email, phone, is_deleted, is_banned,
+        restricted_at at time zone 'UTC', banned_at at time zone 'UTC', banned_until at time zone 'UTC',
+        standing_set_at at time zone 'UTC')::text) as version
 from (
     select
         *,
@@ -66,3 +73,5 @@ comment on column gate.user_standing.public_message is
     'What the user may be told: the ban''s, else the restriction''s.';
 comment on column gate.user_standing.internal_message is 'The note for reviewers: the ban''s, else the restriction''s.';
 comment on column gate.user_standing.standing_set_at is 'When a reviewer or a rule last decided on the user.';
+comment on column gate.user_standing.is_approved is 'Whether a reviewer has approved the user, and nothing restricts them now.';
+comment on column gate.user_standing.version is 'A text that changes with the user''s contacts, restriction or ban.';

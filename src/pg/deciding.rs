@@ -8,7 +8,7 @@ use std::rc::Rc;
 use gate_core::condition::{Scope, Variable};
 use gate_core::json::{Document, Object};
 use gate_core::policy::trace::Trace;
-use gate_core::policy::{Decision, Evaluation, Excused, Mode};
+use gate_core::policy::{Decision, Evaluation, Excused, Mode, Outcome};
 use gate_core::problem::{Problem, Result};
 use gate_core::signup::{Event, Record};
 use gate_core::time::Time;
@@ -67,22 +67,30 @@ fn evaluate_with_withheld_email<'c>(
     Some(evaluation.or_stricter(email_owner.filter(is_held).map(|_| Evaluation::claimed_email())))
 }
 
-/// Runs the rules that apply on this occasion, apart from those that are `excused`.
+/// Runs the rules that apply on this occasion, apart from those that are `excused`. If an exception
+/// decides, this also returns its use.
 fn evaluate<'c>(
     configuration: &'c Configuration,
     mode: Mode,
-    (event, scope): (&Event<'_>, &Scope<'_>),
+    (event, facts, scope): (&Event<'_>, &LiveFacts<'_>, &Scope<'_>),
     occasion: Occasion,
     excused: &Excused,
-) -> Evaluation<'c> {
-    let by_rules = || configuration.policy.evaluate_in(mode, excused, scope);
-    match occasion {
-        Occasion::BansOnly => Evaluation::without_rules(scope),
-        Occasion::Signup => {
-            by_rules().or_stricter(evaluate_with_withheld_email(configuration, mode, event))
-        }
-        _ => by_rules(),
+) -> (Evaluation<'c>, Option<InviteUse>) {
+    let policy = &configuration.policy;
+    if occasion == Occasion::BansOnly {
+        return (Evaluation::without_rules(scope), None);
     }
+    let by_rules = policy.evaluate_in(mode, excused, scope);
+    let (milder, exception_use) = facts
+        .exception(&by_rules, |remaining| {
+            policy.evaluate_with_exception(mode, excused, [scope, remaining])
+        })
+        .unzip();
+    let withheld = (occasion == Occasion::Signup)
+        .then(|| evaluate_with_withheld_email(configuration, mode, event));
+    let evaluation = milder.unwrap_or(by_rules).or_stricter(withheld.flatten());
+    let exception_use = exception_use.filter(|_| evaluation.outcome != Outcome::Reject);
+    (evaluation, exception_use)
 }
 
 /// Whether the shadow rules need to be run on this attempt: one of them concerns it, and there is a log
@@ -111,7 +119,7 @@ pub fn decide_in_shadow(
         Ok(event) => {
             let facts = LiveFacts::new(&configuration, event, person, false);
             let scope = Scope::new(&event.attempt, &facts);
-            evaluate(&configuration, Mode::WithShadow, (event, &scope), occasion, excused)
+            evaluate(&configuration, Mode::WithShadow, (event, &facts, &scope), occasion, excused).0
         }
         Err(problem) => Evaluation::invalid(problem),
     };
@@ -142,12 +150,21 @@ pub fn trace<T>(event: Result<Event<'_>>, show: impl Fn(&Trace<'_>) -> T) -> T {
         match &event {
             Ok(event) => {
                 let facts = LiveFacts::new(&configuration, event, Person::default(), false);
-                let trace = Trace::new(&configuration.policy, &Scope::new(&event.attempt, &facts));
-                let withheld = |mode| evaluate_with_withheld_email(&configuration, mode, event);
+                let scope = Scope::new(&event.attempt, &facts);
+                let evaluate_in = |mode| {
+                    evaluate(
+                        &configuration,
+                        mode,
+                        (event, &facts, &scope),
+                        Occasion::Signup,
+                        Excused::NOTHING,
+                    )
+                    .0
+                };
                 show(&Trace {
-                    evaluation: trace.evaluation.or_stricter(withheld(Mode::Live)),
-                    with_shadow: trace.with_shadow.or_stricter(withheld(Mode::WithShadow)),
-                    ..trace
+                    evaluation: evaluate_in(Mode::Live),
+                    with_shadow: evaluate_in(Mode::WithShadow),
+                    ..Trace::new(&configuration.policy, &scope)
                 })
             }
             Err(problem) => show(&Trace::invalid(problem)),
@@ -172,7 +189,7 @@ pub struct LiveDecision {
     kept: Option<Document>,
     /// Whether the metadata has an invitation code that must not be stored.
     hides_code: bool,
-    /// The use of an invitation that the attempt owes its outcome to.
+    /// The use of an invitation or an exception that the attempt owes its outcome to.
     pub invite_use: InviteUse,
     /// The same person's earlier counted attempts, which this attempt replaces.
     replaced: Vec<LoggedAttempt>,
@@ -219,12 +236,15 @@ pub fn decide(
     };
     let facts = LiveFacts::new(&configuration, event, person, occasion != Occasion::Request);
     let scope = Scope::new(&event.attempt, &facts);
-    let evaluation = evaluate(&configuration, Mode::Live, (event, &scope), occasion, excused);
+    let (evaluation, exception_use) =
+        evaluate(&configuration, Mode::Live, (event, &facts, &scope), occasion, excused);
     let is_counted = is_logged && occasion.is_counted(evaluation.outcome);
     let replaced = if is_counted { facts.retried().to_vec() } else { Vec::new() };
-    let uses_invite =
-        occasion != Occasion::Request && policy.rests_on_invite(&evaluation, excused, &scope);
-    if uses_invite {
+    let by_code =
+        || policy.rests_on_invite(&evaluation, excused, &scope).then(|| facts.invite_use(true));
+    let invite_use =
+        if occasion == Occasion::Request { None } else { exception_use.or_else(by_code) };
+    if invite_use.is_some() {
         log::require_recordable();
     }
     let hides_code = facts.has_secret_code();
@@ -240,7 +260,7 @@ pub fn decide(
             .unwrap_or_else(|| hides_code && facts.invite_use(false) != InviteUse::None),
         kept: scope.kept(),
         hides_code,
-        invite_use: if uses_invite { facts.invite_use(true) } else { InviteUse::None },
+        invite_use: invite_use.unwrap_or(InviteUse::None),
         replaced,
         guest: facts.guest().map(|guest| guest.id).filter(|_| is_counted),
         ..live_decision(&evaluation)

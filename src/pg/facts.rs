@@ -3,9 +3,10 @@
 use std::cell::{Cell, OnceCell};
 use std::net::IpAddr;
 
-use gate_core::condition::{Count, Facts};
+use gate_core::condition::{Count, Facts, Scope};
 use gate_core::list::ranges::Owner;
 use gate_core::list::{List, Match};
+use gate_core::policy::{Decider, Evaluation, Outcome};
 use gate_core::signup::{Attempt, AuthMethod, CountKey, DeviceKey, Event, INVITE_CODE};
 use gate_core::time::Time;
 use gate_core::user::invitation::{Invitation, InviteUse};
@@ -91,7 +92,10 @@ impl<'a> LiveFacts<'a> {
             user.has_proven_an_email()
                 || invitation.is_for(|| invitations::mailboxes_to_look_for([email]))
         };
-        invite_uses::invitations_of(user.id).iter().any(still_admits)
+        invite_uses::invitations_of(user.id)
+            .iter()
+            .filter(|used| !used.is_exception)
+            .any(still_admits)
     }
 
     /// Whether a stored user no longer has their email: they are losing it, or their account is gone.
@@ -120,9 +124,14 @@ impl<'a> LiveFacts<'a> {
             let guest = self.guest().map(|guest| guest.id);
             let of_guest = || {
                 let mut spent = guest.into_iter().flat_map(invite_uses::invitations_of);
-                spent.find(|invitation| invitation.is_live(backend::now()))
+                spent.find(|invitation| {
+                    invitation.is_live(backend::now()) && !invitation.is_exception
+                })
             };
-            let invitation = invitation.and_then(invitations::by_id).or_else(of_guest);
+            let invitation = invitation
+                .and_then(invitations::by_id)
+                .filter(|lost| !lost.is_exception)
+                .or_else(of_guest);
             let Some(invitation) = invitation.or_else(by_code) else { return InviteUse::None };
             if takes_turn {
                 self.take_turn(&CountKey::All);
@@ -136,6 +145,54 @@ impl<'a> LiveFacts<'a> {
             };
             invite_uses::find_use(&invitation, invitee, takes_turn)
         })
+    }
+
+    /// The use of an exception for that contact which the person has had, or would get. Unless
+    /// `takes_turn` locks the exception, another sign-up may still take the use.
+    fn exception_use(&self, contact: &str, takes_turn: bool) -> Option<InviteUse> {
+        let exceptions = invitations::exceptions_for(contact);
+        exceptions.first()?;
+        let mut used =
+            self.person.user.into_iter().flat_map(|user| invite_uses::invitations_of(user.id));
+        if used.any(|used| exceptions.iter().any(|exception| exception.id == used.id)) {
+            return Some(InviteUse::AlreadySpent);
+        }
+        if takes_turn {
+            self.take_turn(&CountKey::All);
+        }
+        let retry = self.event.contact();
+        let invitee =
+            Invitee { contact: retry.as_deref(), is_own_email: true, ..Invitee::default() };
+        let find_use = |exception| {
+            // The lookup has matched the contact already.
+            invite_uses::find_use(&Invitation { mailbox: None, ..exception }, invitee, takes_turn)
+        };
+        exceptions.into_iter().map(find_use).find(|found| *found != InviteUse::None)
+    }
+
+    /// If a reviewer has let the attempt's email or phone in, and that makes `stopped` milder, this
+    /// returns the evaluation that takes its place, and the use that it takes.
+    pub fn exception<'p>(
+        &self,
+        stopped: &Evaluation<'p>,
+        evaluate: impl FnOnce(&Scope<'_>) -> Evaluation<'p>,
+    ) -> Option<(Evaluation<'p>, InviteUse)> {
+        let is_by_rules = stopped.rule().is_some() || matches!(stopped.decider, Decider::Default);
+        if stopped.outcome == Outcome::Allow || !is_by_rules {
+            return None;
+        }
+        let attempt = &self.event.attempt;
+        let is_let_in =
+            |contact: &&String| !contact.is_empty() && self.exception_use(contact, false).is_some();
+        let [email, phone] =
+            [&attempt.email, &attempt.phone].map(|contact| Some(contact).filter(is_let_in));
+        let contact = email.or(phone)?;
+        let mut remaining = attempt.clone();
+        email.inspect(|_| remaining.email.clear());
+        phone.inspect(|_| remaining.phone.clear());
+        let milder = evaluate(&Scope::new(&remaining, self));
+        stopped.is_stricter_than(&milder).then_some(())?;
+        Some((milder, self.exception_use(contact, self.takes_locks)?))
     }
 
     /// Whether the attempt's `invite_code` must stay out of every table. If a rule looks codes up in a

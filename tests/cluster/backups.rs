@@ -44,7 +44,9 @@ pub fn assert_no_table_is_empty(session: &mut Session) {
     let empty: Vec<&String> =
         tables.iter().filter(|table| session.run(&format!("table {table}")).is_empty()).collect();
     let may_be_empty = |table: &&String| {
-        [".recounts", ".held_signups", ".first_keys"].iter().any(|name| table.ends_with(name))
+        [".recounts", ".held_signups", ".first_keys", ".console_sessions", ".console_address"]
+            .iter()
+            .any(|name| table.ends_with(name))
     };
     assert_eq!(empty.into_iter().filter(|table| !may_be_empty(table)).collect::<Vec<_>>(), [""; 0]);
 }

@@ -140,6 +140,16 @@ fn the_console_in_chromium() {
 }
 
 #[test]
+fn the_console_for_a_team_behind_a_proxy() {
+    passes_up_to("in a table or a log", &mut node("console/team.js"), &Cluster::new());
+}
+
+#[test]
+fn the_console_with_stale_pages_and_a_slow_link() {
+    passes_up_to("all cases", &mut node("console/faults.js"), &Cluster::new());
+}
+
+#[test]
 fn the_console_under_attack() {
     passes_up_to("every button there works", &mut node("console/attack.js"), &Cluster::new());
 }

@@ -43,6 +43,7 @@ mod soak;
 mod standing;
 mod stories;
 mod supabase_advice;
+mod support;
 mod undoing;
 mod upgrades;
 mod upkeep;

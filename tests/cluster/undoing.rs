@@ -220,3 +220,57 @@ fn a_rule_stops_at_its_end_on_every_connection_and_counts_again_if_that_is_moved
         ["allow", "reject"]
     );
 }
+
+#[test]
+fn an_unrelated_import_or_a_save_that_changed_nothing_blocks_no_undo() {
+    let cluster = Cluster::new();
+    let admin = &mut cluster.connect_as("gate_admin");
+    let changes = ["gate.list_add('disposable', 'a.example')", "gate.configure('issuer', 'a')"]
+        .map(|call| change(admin, &format!("select {call}")));
+    admin.run("select gate.list_import('disposable', 'b.example')");
+    admin.run("select gate.list_add('disposable', 'a.example'), gate.configure('issuer', 'a')");
+    for made in &changes {
+        let can_undo = format!("select gate.can_undo({made})");
+        assert_eq!(
+            [admin.one(&can_undo), undo(admin, made), admin.one(&can_undo)],
+            ["t", "1|0", "f"]
+        );
+    }
+}
+
+#[test]
+fn undoing_gives_only_orders_that_have_been_and_can_undo_foretells_it() {
+    let cluster = Cluster::new();
+    let admin = &mut cluster.connect_as("gate_admin");
+    let order = "select string_agg(name, '' order by priority desc, id) from gate.rules";
+    let dice = &mut crate::harness::Dice::seeded(40);
+    // Equal priorities make a move renumber every rule.
+    admin.run("insert into gate.rules (name, condition, action, priority) select n, 'false', 'log', 0 from generate_series(1, 6) as n");
+    let mut orders = vec![admin.one(order)];
+    let mut results = std::collections::BTreeSet::new();
+    for step in 0..150 {
+        let moved = 1 + dice.below(6);
+        match dice.below(4) {
+            0 => admin.run(&format!(
+                "select gate.move_rule('{moved}', before => '{}')",
+                1 + (moved + dice.below(5)) % 6
+            )),
+            1 => admin.run(&format!(
+                "update gate.rules set internal_message = '{step}' where name = '{moved}'"
+            )),
+            _ => {
+                let recent = admin.run(
+                    "select change from gate.recent_changes(max => 4) where action <> 'insert'",
+                );
+                let Some(chosen) = recent.get(dice.below(4)) else { continue };
+                let can_undo = admin.one(&format!("select gate.can_undo({chosen})"));
+                assert_eq!(can_undo == "f", undo(admin, chosen).starts_with("0|"), "step {step}");
+                assert!(orders.contains(&admin.one(order)), "step {step}");
+                results.insert(can_undo);
+                continue;
+            }
+        };
+        orders.push(admin.one(order));
+    }
+    assert_eq!(results.len(), 2);
+}

@@ -10,15 +10,16 @@ macro_rules! embedded {
 
 pub const SCRIPTS: &[(&str, &str)] = &embedded!("sql":
     "overview.sql", "rules.sql", "editor.sql", "cleanup.sql", "decisions.sql", "tester.sql", "searching.sql", "users.sql",
-    "invitations.sql", "lists.sql", "administration.sql", "asking.sql",
+    "invitations.sql", "lists.sql", "administration.sql", "asking.sql", "reviewing.sql", "team.sql",
 );
 const TEMPLATES: &[(&str, &str)] = &embedded!("templates":
     "layout.html", "parts.html", "failure.html", "overview.html", "outcomes.html", "waves.html", "rules.html", "activity.html",
     "editor.html", "preview.html", "cleanup.html", "matches.html", "tester.html", "trace.html", "review.html", "user.html",
-    "history.html", "decisions.html", "facets.html", "values.html", "lists.html", "list.html", "invitations.html",
-    "settings.html", "audit.html", "report.html",
+    "decisions.html", "facets.html", "values.html", "lists.html", "list.html", "invitations.html",
+    "settings.html", "audit.html", "report.html", "found.html", "invitation.html", "similar.html", "similar-waves.html", "team.html",
+    "sign-in.html",
 );
-const ASSETS: &[(&str, &str)] = &embedded!("assets": "console.css", "icon.svg", "console.js", "requests.js", "ordering.js", "editor.js", "builder.js");
+const ASSETS: &[(&str, &str)] = &embedded!("assets": "console.css", "icon.svg", "console.js", "requests.js", "ordering.js", "editor.js", "builder.js", "sign-in.js");
 
 /// With its media type.
 pub fn asset(name: &str) -> Option<(&'static str, &'static str)> {

@@ -11,7 +11,7 @@ use super::content::SCRIPTS;
 use crate::database::{Answer, Client, Database, Parameters, SECRET};
 use crate::failure::{Failure, Result};
 
-const KINDS: [&str; 6] = ["page", "part", "action", "question", "export", "piece"];
+const KINDS: [&str; 7] = ["page", "part", "action", "change", "question", "export", "piece"];
 /// The fields that can have an invitation's code.
 const SECRET_FIELDS: [&str; 3] = ["code", "secret", "user_metadata"];
 
@@ -19,7 +19,7 @@ pub type Fields = Map<String, Value>;
 
 pub struct Script(String);
 
-fn is_stop(result: &Value) -> bool {
+pub fn is_stop(result: &Value) -> bool {
     result.get("error").or(result.get("ask")).is_some()
 }
 
@@ -56,32 +56,35 @@ impl Script {
         Self(self.0 + &next.0)
     }
 
-    /// A field that is left empty is absent.
-    pub async fn run(&self, database: &Database, mut fields: Fields) -> Result<Answer> {
+    /// Runs the statements in the client's transaction. A field that is left empty is absent.
+    pub async fn run_on(&self, client: &Client, fields: &mut Fields) -> Result<Value> {
         fields.retain(|_, value| value != "");
-        let work = async |client: &Client| {
-            let mut result = Fields::new();
-            for sql in self.0.split(";\n").filter(|sql| !sql.trim().is_empty()) {
-                // The fields can have an invitation's code, which the server must not log.
-                let given = Value::Object(fields.clone()).to_string();
-                let private = sql.replace("$1", expression_for(&fields));
-                let parameters: &Parameters<'_> =
-                    if private == sql { &[] } else { &[(&given, SECRET)] };
-                let value = client.value(&private, parameters).await?;
-                if is_stop(&value) {
-                    return Ok(value);
-                }
-                let Value::Object(found) = value else { continue };
-                for (key, value) in found.into_iter().filter(|(_, value)| !value.is_null()) {
-                    // The rows to show can be many, and no statement reads them.
-                    if key != "rows" {
-                        fields.insert(key.clone(), value.clone());
-                    }
-                    result.insert(key, value);
-                }
+        let mut result = Fields::new();
+        for sql in self.0.split(";\n").filter(|sql| !sql.trim().is_empty()) {
+            // The fields can have an invitation's code, which the server must not log.
+            let given = Value::Object(fields.clone()).to_string();
+            let private = sql.replace("$1", expression_for(fields));
+            let parameters: &Parameters<'_> =
+                if private == sql { &[] } else { &[(&given, SECRET)] };
+            let value = client.value(&private, parameters).await?;
+            if is_stop(&value) {
+                return Ok(value);
             }
-            Ok(result.into())
-        };
+            let Value::Object(found) = value else { continue };
+            for (key, value) in found.into_iter().filter(|(_, value)| !value.is_null()) {
+                // The rows to show can be many, and no statement reads them.
+                if key != "rows" {
+                    fields.insert(key.clone(), value.clone());
+                }
+                result.insert(key, value);
+            }
+        }
+        Ok(result.into())
+    }
+
+    /// Runs the statements as one transaction.
+    pub async fn run(&self, database: &Database, mut fields: Fields) -> Result<Answer> {
+        let work = async |client: &Client| self.run_on(client, &mut fields).await;
         database.attempt(work, |result| !is_stop(result)).await
     }
 }

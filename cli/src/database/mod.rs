@@ -17,11 +17,21 @@ pub use libpq::Options;
 pub use readiness::Role;
 pub use statement::{OUTCOME_UNKNOWN, Statement};
 
-use crate::failure::{Notice, Result};
+use crate::failure::{Failure, Notice, Result};
 use pool::Pool;
 
 #[derive(Clone)]
-pub struct Database(Arc<Pool>);
+pub struct Database {
+    pool: Arc<Pool>,
+    /// The secret of a console's session, which each transaction then acts for.
+    session: Option<Arc<str>>,
+}
+
+/// Takes the role that the database says the session has. It gives no row if the session has ended.
+const ENTER_CONSOLE: &str = "
+    select to_jsonb(set_config('role', case when person -> 'is_admin' = 'true' then 'gate_admin' else 'gate_reviewer' end, true))
+    from gate.enter_console((select $1::gate.secret)::text) as person
+    where person is not null";
 
 /// What a transaction gave.
 pub struct Answer {
@@ -32,7 +42,22 @@ pub struct Answer {
 impl Database {
     /// It connects when it is first used.
     pub fn new(options: Options, size: usize) -> Result<Self> {
-        Ok(Self(Arc::new(Pool::new(options, size))))
+        Ok(Self { pool: Arc::new(Pool::new(options, size)), session: None })
+    }
+
+    /// The same pool, whose transactions have only the rights of that session, and are audited under its name.
+    pub fn for_console_session(&self, secret: &str) -> Self {
+        Self { session: Some(secret.into()), ..self.clone() }
+    }
+
+    async fn enter_session(&self, client: &Client) -> Result<()> {
+        let Some(secret) = self.session.as_deref() else { return Ok(()) };
+        match client.value(ENTER_CONSOLE, &[(&secret, SECRET)]).await? {
+            Value::Null => {
+                Err(Failure::new("your session has ended", "Ask an admin for a new link."))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Also checks that the extension is there, and that the role may do its work.
@@ -49,12 +74,12 @@ impl Database {
     }
 
     pub fn status(&self) -> deadpool::Status {
-        self.0.status()
+        self.pool.status()
     }
 
-    /// Each statement commits by itself.
+    /// Each statement commits by itself, and runs as the login whatever the session.
     pub async fn with<T>(&self, work: impl AsyncFnOnce(&Client) -> Result<T>) -> Result<T> {
-        self.0.lease().await?.run(work).await
+        self.pool.lease().await?.run(work).await
     }
 
     /// One statement that gives one row, in one round trip.
@@ -76,7 +101,11 @@ impl Database {
     ) -> Result<Answer> {
         self.with(async |client| {
             client.script("begin; set local jit = off; set local timezone = 'UTC'").await?;
-            let value = work(client).await;
+            let value = async {
+                self.enter_session(client).await?;
+                work(client).await
+            }
+            .await;
             let ended = client
                 .script(if value.as_ref().is_ok_and(&keeps) { "commit" } else { "rollback" })
                 .await;

@@ -86,7 +86,7 @@ impl Database {
         lock_wait: Duration,
         deadline: Instant,
     ) -> Result<T> {
-        let lease = timeout_at(deadline, self.0.lease()).await.map_err(|_| too_late())??;
+        let lease = timeout_at(deadline, self.pool.lease()).await.map_err(|_| too_late())??;
         let work = async |client: &Client| {
             let mut answer = pin!(statement.send(client, lock_wait));
             if let Ok(answer) = timeout_at(deadline, &mut answer).await {
@@ -101,7 +101,7 @@ impl Database {
         };
         let Ok(result) = timeout_at(deadline + CONFIRMING, lease.run(work)).await else {
             // The server may be gone without a word. Each idle connection would then fail one more caller.
-            self.0.close_idle();
+            self.pool.close_idle();
             return Err(outcome_unknown(too_late()));
         };
         serde_json::from_value(result?).map_err(|error| outcome_unknown(Failure::of(&error)))

@@ -1,7 +1,9 @@
 //! Runs the rules on an attempt. Sign-ups, the tester and the backtest all use this code.
 
+use std::rc::Rc;
+
 use super::{Action, Outcome, Policy, Rule, StoredRule};
-use crate::condition::{Fault, MatchResult, Scope, Variable};
+use crate::condition::{Condition, Fault, MatchResult, Scope, Variable};
 use crate::list::Match;
 use crate::problem::Problem;
 use crate::signup::{AuthMethod, Source};
@@ -48,6 +50,8 @@ pub enum Decider<'p> {
     ClaimedEmail,
     /// The rules do not apply to this attempt, as for a guest when `evaluate_anonymous` is off.
     Exemption,
+    /// A reviewer has let the attempt's email or phone in, with `gate.let_in`.
+    Exception,
     InvalidInput,
 }
 
@@ -96,10 +100,12 @@ impl<'p> Evaluation<'p> {
     /// Returns `other` if its outcome is stricter, and otherwise `self`. Reject is stricter than
     /// restrict, which is stricter than allow.
     pub fn or_stricter(self, other: Option<Self>) -> Self {
-        let strictness = |evaluation: &Self| {
-            (evaluation.outcome == Outcome::Reject, evaluation.outcome != Outcome::Allow)
-        };
-        other.filter(|other| strictness(other) > strictness(&self)).unwrap_or(self)
+        other.filter(|other| other.is_stricter_than(&self)).unwrap_or(self)
+    }
+
+    pub fn is_stricter_than(&self, other: &Self) -> bool {
+        let strictness = |outcome| (outcome == Outcome::Reject, outcome != Outcome::Allow);
+        strictness(self.outcome) > strictness(other.outcome)
     }
 
     /// Evaluates an attempt that only bans apply to.
@@ -184,6 +190,42 @@ impl Policy {
         let runs =
             |rule: &&Rule| mode.runs(&rule.stored) && !excused.rules.contains(&rule.stored.id);
         self.evaluate_among(rules.map(|rule| &**rule).filter(runs), excused, scope)
+    }
+
+    /// Evaluates an attempt with a contact that a reviewer has let in. `without_contact` is the same
+    /// attempt without it. Only a rule that reads the remaining contact can stop the attempt, and
+    /// only if it would match without the one that was let in.
+    pub fn evaluate_with_exception(
+        &self,
+        mode: Mode,
+        excused: &Excused,
+        [scope, without_contact]: [&Scope<'_>; 2],
+    ) -> Evaluation<'_> {
+        let remaining = without_contact.attempt;
+        let reads_remaining = |condition: &Condition| {
+            !remaining.email.is_empty() && condition.draws_on(Source::Email)
+                || !remaining.phone.is_empty() && condition.draws_on(Source::Phone)
+        };
+        let is_waived = |rule: &&Rc<Rule>| {
+            matches!(rule.stored.action, Action::Reject | Action::Restrict)
+                && rule.condition.as_ref().is_some_and(|condition| {
+                    !reads_remaining(condition)
+                        || condition.evaluate(without_contact) == Ok(MatchResult::NotMatched)
+                })
+        };
+        let waived = self.rules.iter().filter(is_waived).map(|rule| rule.stored.id);
+        let rules = waived.chain(excused.rules.iter().copied()).collect();
+        let evaluation = self.evaluate_in(mode, &Excused { rules, default_action: true }, scope);
+        if evaluation.outcome != Outcome::Allow {
+            return evaluation;
+        }
+        let internal_message = Some("A reviewer let them in.".to_owned());
+        Evaluation {
+            decider: Decider::Exception,
+            internal_message,
+            public_message: None,
+            ..evaluation
+        }
     }
 
     /// Returns whether any shadow rule matches the attempt, or fails on it. If none does, both modes

@@ -36,6 +36,7 @@ fn summary(trace: &Trace<'_>) -> Vec<String> {
         Decider::Exemption => "evaluate_anonymous = off: no rule was run".into(),
         Decider::Ban => "a ban on the email or phone".into(),
         Decider::ClaimedEmail => "an unverified claim to another account's email".into(),
+        Decider::Exception => "an exception: a reviewer has let this email or phone in".into(),
         Decider::InvalidInput => "invalid input".into(),
     };
     let mut lines = vec![

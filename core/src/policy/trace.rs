@@ -140,6 +140,7 @@ impl<'p> Trace<'p> {
                 Decider::Default | Decider::Exemption => "default",
                 Decider::Ban => "ban",
                 Decider::ClaimedEmail => "claimed_email",
+                Decider::Exception => "exception",
                 Decider::InvalidInput => "invalid_input",
             },
             "rule": self.evaluation.rule().map(|rule| &rule.name),

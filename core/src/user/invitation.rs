@@ -21,6 +21,8 @@ pub struct Invitation {
     pub is_revoked: bool,
     /// The keyed hash of the only mailbox that may use the invitation, or `None` if anyone may.
     pub mailbox: Option<Vec<u8>>,
+    /// Whether `gate.let_in` made it. It then has no code, and does not count for `hasInvite`.
+    pub is_exception: bool,
 }
 
 /// Whether an attempt has an invitation, and which of its uses the attempt would take.

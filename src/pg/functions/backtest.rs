@@ -207,6 +207,40 @@ fn replay(
     Replay::new(Source::Decisions, since, counts, backtest)
 }
 
+/// A `Sampler` is the visitor that gives today's outcome for one attempt in every so many.
+struct Sampler {
+    today: Rc<Configuration>,
+    one_in: i64,
+}
+
+impl Visitor for Sampler {
+    type Output = (i64, &'static str);
+
+    fn visit(&mut self, scope: &Scope<'_>, facts: &PastFacts<'_>) -> Option<Self::Output> {
+        let id: i64 = facts.row.get(c"id");
+        // A multiplicative hash, so that a regular pattern in the traffic does not decide the sample.
+        let is_sampled =
+            (id.wrapping_mul(0x2545_f491_4f6c_dd1d) >> 32).rem_euclid(self.one_in) == 0;
+        is_sampled.then(|| (id, self.today.policy.evaluate(scope).outcome.name()))
+    }
+
+    fn finish(&self) {}
+}
+
+#[pg_extern(sql = false)]
+fn replay_outcomes(
+    since: Option<Interval>,
+    one_in: Option<i32>,
+) -> TableIterator<'static, (name!(id, i64), name!(outcome, &'static str))> {
+    let Some(one_in @ 1..) = one_in else {
+        raise(Problem::invalid("one_in must be 1 or more").hint("Leave it out for every attempt."));
+    };
+    let today = rules::current();
+    let counts = today.policy.counts(Mode::Live);
+    let sampler = Sampler { today, one_in: one_in.into() };
+    TableIterator::new(Replay::new(Source::Decisions, start_of(since), counts, sampler))
+}
+
 /// Returns the value that `recentSignups` counts an attempt under. It fills the table of counts. `map` is
 /// the attempt's signals or its metadata, whichever the key reads.
 #[pg_extern(sql = false)]

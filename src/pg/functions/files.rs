@@ -83,9 +83,22 @@ fn import_entries(
          from unnest($1, $2, $3, $4) as given (list_id, specificity, value, source)
          on conflict on constraint entries_pkey do update set expires_at = null where entry.expires_at <= now()",
     );
+    // Undoing the addition of an entry by hand would take away what this file has too.
+    let by_hand = "select from only gate_internal.audit_trail where object = 'list ' || $1 and action = 'add' limit 1";
+    let mut also_imported = (!replaces && spi::execute(by_hand, values![list]) > 0).then(|| {
+        Batch::new(
+            "update only gate_internal.audit_trail
+             set to_undo = '{\"is_imported_too\": true}'
+             from unnest($1, $2) as given (list, value)
+             where about = value and object = 'list ' || list and action = 'add'",
+        )
+    });
     let mut previous = Vec::new();
     for key in sorter.into_sorted() {
         if let Some(entry) = Entry::from_sort_key(&key).filter(|_| key != previous) {
+            if let Some(batch) = &mut also_imported {
+                batch.push([list.unwrap_or_default().to_owned(), entry.value.clone()]);
+            }
             batch.push([
                 list_id.to_string(),
                 entry.specificity.to_string(),
@@ -96,6 +109,7 @@ fn import_entries(
         previous = key;
     }
     let added = batch.finish();
+    also_imported.map(Batch::finish);
 
     let list = list.unwrap_or_default();
     let part = match source {
@@ -110,8 +124,9 @@ fn import_entries(
     }
     spi::execute(
         "select gate_internal.audit('import', 'list ' || $1, null, jsonb_strip_nulls(
-             jsonb_build_object('added', $2, 'removed', $3, 'skipped', nullif($4, 0), 'source', nullif($5, ''))))",
-        values![list, added as i64, removed as i64, report.skipped as i64, source],
+             jsonb_build_object('added', $2, 'removed', $3, 'skipped', nullif($4, 0), 'source', nullif($5, ''))),
+             to_undo => jsonb_build_object('only_adds', not $6))",
+        values![list, added as i64, removed as i64, report.skipped as i64, source, replaces],
     );
     added as i64
 }

@@ -3,19 +3,19 @@
 use gate_core::problem::{Code, Problem, excerpt};
 use gate_core::time::Time;
 use gate_core::user::undo::UndoRecord;
-use gate_core::user::{Contacts, Messages, User};
+use gate_core::user::{Contact, Contacts, Messages, User};
 use pgrx::datum::TimestampWithTimeZone;
 use pgrx::pg_extern;
 use serde_json::json;
 use uuid::Uuid;
 
-use super::{document, matching, user_id, uuid};
+use super::{document, matching, pg_uuid, user_id, uuid};
 use crate::pg::life_cycle::banning;
 use crate::pg::life_cycle::reviewing::{self, ReviewAction};
 use crate::pg::life_cycle::storing::{self, Home};
 use crate::pg::relations::{self, OthersStillIn};
 use crate::pg::report::{OrRaise, notice, raise, required, warn};
-use crate::pg::store::{audit, users};
+use crate::pg::store::{audit, bans, tombstones, users};
 use crate::pg::supabase::following;
 use crate::pg::sys::{JsonbBuf, JsonbRef, Sorter, backend};
 
@@ -157,6 +157,12 @@ fn unban(contact: Option<&str>) -> bool {
 }
 
 #[pg_extern(sql = false)]
+fn banned_with(contact: &str) -> Vec<pgrx::Uuid> {
+    let contacts: Vec<Contact> = Contacts::named_by(contact).each().collect();
+    bans::users_covering(&contacts).into_iter().map(pg_uuid).collect()
+}
+
+#[pg_extern(sql = false)]
 fn clear_ended_bans() {
     reviewing::clear_some_ended_bans();
 }
@@ -210,4 +216,13 @@ fn current_change(is_new: bool) -> i64 {
 #[pg_extern(sql = false)]
 fn undo_user(id: pgrx::Uuid, to_undo: JsonbRef<'_>) -> bool {
     reviewing::undo(uuid(id), &UndoRecord::from_json(&document(Some(to_undo), 256)).or_raise())
+}
+
+#[pg_extern(sql = false)]
+fn can_undo_user(id: pgrx::Uuid, to_undo: JsonbRef<'_>) -> bool {
+    let now = backend::now();
+    let user =
+        users::find(uuid(id)).or_else(|| Some(tombstones::find(uuid(id))?.to_user().at(now)));
+    let record = UndoRecord::from_json(&document(Some(to_undo), 256)).ok();
+    user.zip(record).is_some_and(|(user, record)| record.reversal(&user, Vec::new(), now).is_some())
 }

@@ -88,6 +88,7 @@ fn plan_pending(
     let device = || configuration.settings.device_key.id_in(attempt.signals, attempt.user_metadata);
     let matters = configuration.policy.finds_duplicates && !event.attempt.email.is_empty()
         || !event.identities.is_empty()
+        || live.invite_use.invitation().is_some()
         || !configuration.settings.log_decisions && device().is_some();
     match outcome {
         Outcome::Restrict => log::require_recordable(),
@@ -101,7 +102,7 @@ fn plan_pending(
         backend::now(),
     );
     let earlier = pending::by(pending_attempt.event_user_id, &pending_attempt.keys);
-    let is_needed = outcome == Outcome::Restrict || pending_attempt.invitation.is_some() || matters;
+    let is_needed = outcome == Outcome::Restrict || matters;
     (is_needed || !earlier.is_empty()).then(|| {
         Table::PENDING_ATTEMPTS.lock_for_writing();
         (pending_attempt, earlier)

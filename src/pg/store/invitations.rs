@@ -5,7 +5,7 @@ use gate_core::time::Time;
 use gate_core::user::invitation::{Invitation, hashes_of_typed};
 use uuid::Uuid;
 
-use super::hash_keys;
+use super::{NEWEST, hash_keys};
 use crate::pg::sys::{Row, Table, is, spi, values};
 
 const INVITES: Table = Table::INVITES;
@@ -17,6 +17,7 @@ fn read(row: Row<'_>) -> Option<Invitation> {
         expires_at: row.optional(c"expires_at"),
         is_revoked: row.optional::<Time>(c"revoked_at").is_some(),
         mailbox: row.optional(c"mailbox_hash").map(<[u8]>::to_vec),
+        is_exception: row.optional(c"is_exception") == Some(true),
     })
 }
 
@@ -36,11 +37,25 @@ pub fn by_code(code: &str) -> Option<Invitation> {
     })
 }
 
-fn mailbox_text(email: &str) -> String {
-    format!("invited {}", mailbox::canonical(email))
+/// The newest exceptions for an email's mailbox, or for a phone.
+pub fn exceptions_for(contact: &str) -> Vec<Invitation> {
+    let with_hash = |hash: Vec<u8>| {
+        INVITES.index(c"invites_by_mailbox").backwards().first(
+            NEWEST,
+            [is(c"mailbox_hash", &*hash)],
+            read,
+        )
+    };
+    let all = mailboxes_to_look_for([contact]).into_iter().flat_map(with_hash).flatten();
+    all.filter(|invitation| invitation.is_exception).collect()
 }
 
-/// Returns the keyed hash that ties an invitation to the mailbox of this email.
+fn mailbox_text(contact: &str) -> String {
+    let is_phone = contact.starts_with('+') && !contact.contains('@');
+    format!("invited {}", if is_phone { contact.to_owned() } else { mailbox::canonical(contact) })
+}
+
+/// Returns the keyed hash that ties an invitation to the mailbox of this email, or to this phone.
 pub fn mailbox_to_store(email: &str) -> Vec<u8> {
     hash_keys::to_store(&mailbox_text(email))
 }
@@ -66,7 +81,10 @@ pub fn erase(user_id: Uuid, contacts: &[String]) {
         values![user_id],
     );
     let mailboxes = mailboxes_to_look_for(
-        contacts.iter().map(String::as_str).filter(|text| text.contains('@')),
+        contacts
+            .iter()
+            .map(String::as_str)
+            .filter(|text| text.contains('@') || text.starts_with('+')),
     );
     spi::execute(
         "with spent as (
@@ -75,9 +93,9 @@ pub fn erase(user_id: Uuid, contacts: &[String]) {
              where user_id = $1
              returning invite_id)
          update only gate_internal.invites
-         set email = null
+         set email = null, phone = null
          where (id = any (array(table spent)) or mailbox_hash = any ($2))
-             and email is not null
+             and coalesce(email, phone) is not null
              and not exists (
                  select from only gate_internal.invite_uses
                  where invite_id = id and user_id <> $1)",

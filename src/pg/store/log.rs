@@ -120,6 +120,7 @@ pub fn write(entry: &Entry<'_>) -> (i64, Time) {
         c"rule_id": decision.rule_id,
         c"rule_name": &decision.rule_name,
         c"internal_message": &decision.internal_message,
+        c"public_message": decision.rejection().or(decision.public_message.as_deref()).filter(|_| decision.outcome != Outcome::Allow),
         c"triggered": (!names.is_empty()).then_some(&*names),
         c"triggered_ids": (!ids.is_empty()).then_some(&*ids),
         c"errors": errors.as_ref().map(JsonbBuf::borrowed),

@@ -31,7 +31,7 @@ await step("where the default is to reject, a wave's rule rejects, and goes firs
   await page.reload();
 });
 
-await step("from the overview to a rule and held users, and back, in ten clicks", async () => {
+await step("from the overview to a rule and held users, and back, in eleven clicks", async () => {
   await shows("would be usual");
   await inspect("overview");
   await click("Write the rule", "link");
@@ -51,9 +51,24 @@ await step("from the overview to a rule and held users, and back, in ten clicks"
   await click("Audit log", "link");
   await inspect("undoing");
   await click(`Undo insert rule ${await value("select name from gate.rules")}`);
+  await confirm();
   await shows("Undone.");
   assert.deepEqual(await state(), [0, 0]);
-  assert.ok(admin.clicks() <= 10);
+  assert.ok(admin.clicks() <= 11);
+});
+
+await step("selected users lead to more like them", async () => {
+  await value(
+    `select gate.restrict_user(id) from (
+       select id from gate.find_waves(), gate.matching_users(condition) where created_at >= started_at limit 10
+     ) as few`,
+  );
+  await page.goto("/review");
+  await page.getByLabel("Select all").check();
+  await click("Find more like these");
+  await shows("See all its users");
+  await inspect("similar");
+  await value("select gate.approve_user(id) from gate.review_queue");
 });
 
 await step("cleaning up acts on no other users than it showed", async () => {
@@ -152,8 +167,8 @@ await step("a reviewer has their own pages, and every button there works", async
   );
   await value("select gate.sign_up('bo@held.test'), gate.sign_up(auth_method => 'anonymous')");
   await page.goto(`/user?id=${guest}`);
-  await page.getByRole("link", { name: "late@shown.test" }).waitFor();
-  await page.getByRole("cell", { name: "allow Invited" }).waitFor();
+  await page.getByRole("link", { name: "late@shown.test" }).first().waitFor();
+  await page.getByRole("cell", { name: "allow by the rule Invited" }).waitFor();
   await inspect("user");
 
   const reviewer = await openConsole("rita", "gate_reviewer");
@@ -162,7 +177,7 @@ await step("a reviewer has their own pages, and every button there works", async
     menu.map((text) => text.split(/\s/)[0]),
     ["Review", "Invitations"],
   );
-  await reviewer.page.getByLabel("Held by the rule").selectOption("Held");
+  await reviewer.page.getByLabel("Restricted by the rule").selectOption("Held");
   await reviewer.page.getByLabel("Only").selectOption("unverified");
   await reviewer.click("Filter");
   await reviewer.inspect("reviewer");

@@ -19,8 +19,15 @@ const faults = [];
 export async function openConsole(login, role) {
   await value(`create role ${login} login in role ${role}`);
   const { url: address } = await startProgram(["console", "--port", "0"], { PGUSER: login });
+  return openBrowser(address);
+}
+
+/** A browser of its own, at that address. */
+export async function openBrowser(address) {
   const context = await browser.newContext({
     baseURL: new URL(address).origin,
+    // The proxy's certificate is its own.
+    ignoreHTTPSErrors: true,
     viewport: { width: 1280, height: 800 },
   });
   const page = await context.newPage();
@@ -73,13 +80,18 @@ export async function openConsole(login, role) {
     clicks: () => clicks,
     click: (name, role = "button") => press(page.getByRole(role, { name, exact: true }).first()),
     confirm: () => press(page.locator("dialog [value=yes]")),
+    question: () => page.locator("dialog[open] #question").innerText(),
     cancel: () => press(page.locator("dialog [value=no]")),
     shows: (text) => page.getByText(text).filter({ visible: true }).first().waitFor(),
   };
 }
 
-export async function finish() {
-  assert.deepEqual(faults, []);
+async function close() {
   await browser.close();
+  assert.deepEqual(faults, []);
+}
+
+export async function finish() {
+  await close();
   process.exit(0);
 }

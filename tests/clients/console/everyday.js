@@ -13,7 +13,7 @@ const { origin, port } = new URL(address);
 const order = () => value("select array(select name from gate.rules order by priority desc, id)");
 const signUp = (email, metadata) =>
   value("select gate.sign_up($1, ip => '192.0.2.1', user_metadata => $2)", email, metadata);
-const text = page.getByLabel("The same, in CEL");
+const text = page.getByLabel("Condition, in CEL");
 const textBecomes = (expected) =>
   page.waitForFunction((wanted) => document.forms.rule.condition.value === wanted, expected);
 
@@ -68,14 +68,13 @@ await step("a rule is built with the mouse, previewed and saved", async () => {
   await shows("This covers every attempt in the log since");
   await inspect("editor");
   await click("Save rule");
-  await confirm();
   await shows("another rule has that name");
   await page.getByLabel("Name").fill("Junk");
   await page.keyboard.press("Enter");
   await page.waitForLoadState("networkidle");
   assert.equal(await page.locator("dialog[open]").count(), 0);
   await click("Save rule");
-  await shows("would have refused 2 of last week's 3 sign-ups");
+  await shows("would have rejected 2 of last week's 3 sign-ups");
   await cancel();
   assert.deepEqual(await order(), ["Relays"]);
   await click("Save rule");
@@ -92,7 +91,7 @@ await step("rules move by dragging and by keyboard, and switch off", async () =>
   assert.deepEqual(await order(), ["Relays", "Junk"]);
   for (const state of ["off", "on"]) {
     await page.getByRole("switch", { name: "Junk" }).click();
-    if (state === "on") await confirm();
+    await confirm();
     await shows(`“Junk” is ${state}`);
   }
   await page.getByRole("img", { name: "Matches in each" }).waitFor();
@@ -264,12 +263,12 @@ await step("a list is made, uploaded, searched and trimmed", async () => {
   await shows("No entry has that text");
 });
 
-await step("every way to refuse many sign-ups asks first, with their number", async () => {
+await step("every way to reject many sign-ups asks first, with their number", async () => {
   const rules = () => value("select jsonb_agg(rule order by id) from gate.rules as rule");
   async function asks(act) {
     const before = await rules();
     await act();
-    await shows(/would have refused [1-9]\d* of last week's \d+ sign-ups/);
+    await shows(/would have rejected [1-9]\d* of last week's \d+ sign-ups/);
     await cancel();
     assert.deepEqual(await rules(), before);
   }
@@ -284,6 +283,8 @@ await step("every way to refuse many sign-ups asks first, with their number", as
   await shows("“Nobody” is on");
   assert.equal(await page.locator("#messages .warning").count(), 0);
   await switchOf("Nobody").click();
+  await shows("which today's rules reject");
+  await confirm();
   await shows("“Nobody” is off");
   await asks(() => click("Undo"));
 
@@ -294,8 +295,7 @@ await step("every way to refuse many sign-ups asks first, with their number", as
   await asks(() => page.getByLabel("Move Nobody").press("ArrowUp"));
   await asks(() => page.getByLabel("Move Anybody").press("ArrowDown"));
   await click("Anybody", "link");
-  await click("Delete");
-  await asks(confirm);
+  await asks(() => click("Delete"));
 
   // Nothing can be replayed while a rule cannot load, and that must not keep it switched on.
   await database.query(`select gate.create_list('gone', 'domain');

@@ -15,7 +15,7 @@ const COUNT = {
 /** @type {Variable[]} */
 const VARIABLES = [...JSON.parse(place.dataset.variables ?? "[]"), COUNT];
 const COUNT_KEYS =
-  "ip subnet emailDomain registrableDomain canonicalEmail similarEmail phone phonePrefix all".split(
+  "ip subnet emailDomain registrableDomain canonicalEmail similarEmail phone phonePrefix device all".split(
     " ",
   );
 
@@ -87,7 +87,9 @@ function typedValue(test) {
       return JSON.parse(test.text);
     } catch {}
   }
-  return test.text.split(",").map((item) => read(item.trim()));
+  // An empty item would match everyone who has no such value. To mean that, write JSON: ["a", ""].
+  const items = test.text.split(",").map((item) => item.trim());
+  return items.filter(Boolean).map(read);
 }
 
 /** @type {(term: Test | Group) => object} */
@@ -190,7 +192,7 @@ export function show(root, changed) {
       "Variable",
       VARIABLES.map(({ name }) => name),
       test.field,
-      (field) => Object.assign(test, newTest(field)),
+      (field) => Object.assign(test, newTest(field), { isNegated: test.isNegated }),
     );
     variable.title = VARIABLES.find(({ name }) => name === test.field)?.description ?? "";
     const keys = {
@@ -219,7 +221,7 @@ export function show(root, changed) {
             test.op === "in" ? "Values, with commas" : "Value",
             test.text,
             set("text"),
-            test.isNew,
+            test.isNew || !(test.op in EQUAL),
           ),
     ];
   }

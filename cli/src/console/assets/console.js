@@ -1,5 +1,16 @@
 // What every page does. Forms are sent in the background, so an error loses nothing that was typed.
-import { ask, byId, change, element, fieldsOf, moveOn, note, post, showPart } from "./requests.js";
+import {
+  ask,
+  banner,
+  byId,
+  change,
+  element,
+  fieldsOf,
+  moveOn,
+  post,
+  showPart,
+  withConsent,
+} from "./requests.js";
 
 /** The fields that a reload would empty. @type {() => HTMLInputElement[]} */
 const typingFields = () => [
@@ -22,50 +33,84 @@ const boxesOf = (form) =>
     box instanceof HTMLInputElement && box.name === form.dataset.needs ? [box] : [],
   );
 
-/** Names whom a question is about. @type {(form: HTMLFormElement) => string} */
-function selectionOf(form) {
-  const names = boxesOf(form).flatMap((box) => (box.checked ? [box.dataset.name] : []));
-  return names.length ? `\n\n${names.length} selected: ${names.join(", ")}` : "";
+/** @type {(form: HTMLFormElement) => HTMLInputElement[]} */
+const tickedOf = (form) => boxesOf(form).filter((box) => box.checked);
+
+/** Names whom a question is about. @type {(form: HTMLFormElement, action?: string) => string} */
+function selectionOf(form, action) {
+  const ticked = tickedOf(form);
+  if (ticked.length === 0) return "";
+  const unproven = ticked.reduce((sum, box) => sum + Number(box.dataset.unproven), 0);
+  const bystanders =
+    action === "ban" && unproven > 0
+      ? `\n\nEmails and phones that they never proved, and that the ban would cover: ${unproven}. Those may be strangers’.`
+      : "";
+  return `\n\n${ticked.length} selected: ${ticked.map((box) => box.dataset.name).join(", ")}${bystanders}`;
 }
 
-/** @type {(form: HTMLFormElement, button: HTMLElement | null) => Promise<void>} */
+/** Says so beside each field that no longer shows the value in force. */
+function markUnsaved() {
+  for (const form of document.querySelectorAll("[data-shows-state]")) {
+    const field = form.querySelector("[name=value]");
+    const isStored =
+      field instanceof HTMLSelectElement
+        ? field.selectedOptions[0].defaultSelected
+        : field instanceof HTMLInputElement && field.value === field.defaultValue;
+    form.querySelector(".unsaved")?.toggleAttribute("hidden", isStored);
+  }
+}
+
+/** Returns whether the page is being left. @type {(form: HTMLFormElement, button: HTMLElement | null) => Promise<boolean>} */
 async function send(form, button) {
-  const { action, confirm, confirmIf, upload, part, into } = {
+  const { action, confirm, confirmIf, details, open, upload, part, into } = {
     ...form.dataset,
     ...button?.dataset,
   };
   const fields = fieldsOf(form);
   if (button instanceof HTMLButtonElement && button.name) fields[button.name] = button.value;
+  if (open) {
+    location.assign(`${open}?ids=${tickedOf(form).map((box) => box.value.split(" ")[0])}`);
+    return false;
+  }
   if (part && into) {
     byId(into).replaceChildren(element("progress", { ariaLabel: "Loading" }));
-    return showPart(byId(into), await post(`/part/${part}`, fields));
+    showPart(byId(into), await post(`/part/${part}`, fields));
+    return false;
   }
-  if (
-    confirm &&
-    (!confirmIf || fields[confirmIf]) &&
-    !(await ask(confirm + selectionOf(form), button?.textContent ?? "Go on"))
-  )
-    return;
+  if (confirm && (!confirmIf || fields[confirmIf])) {
+    const detailsOf = details === undefined ? undefined : action;
+    const typed = await ask(
+      confirm + selectionOf(form, action),
+      button?.textContent ?? "Go on",
+      detailsOf,
+    );
+    if (!typed) return false;
+    Object.assign(fields, typed);
+  }
 
   const file = /** @type {HTMLInputElement | null} */ (form.querySelector("[type=file]"))
     ?.files?.[0];
   const reply =
     upload !== undefined && file
-      ? await post(`/upload?${new URLSearchParams(fields)}`, file)
+      ? await withConsent((more) =>
+          post(`/upload?${new URLSearchParams({ ...fields, ...more })}`, file),
+        )
       : await change(`${action}`, fields);
-  if (!reply) return "atOnce" in form.dataset ? form.reset() : undefined;
-  if (!reply.error) {
-    const typed = reply.next ? [] : typedBeside(form);
-    return moveOn({ ...reply, typed }, document.activeElement?.id);
+  if (reply && !reply.error) {
+    moveOn({ ...reply, typed: reply.next ? [] : typedBeside(form) }, document.activeElement?.id);
+    return true;
   }
+  if ("atOnce" in form.dataset || (!reply && "showsState" in form.dataset)) form.reset();
+  markUnsaved();
+  if (!reply?.error) return false;
 
   for (const [name, value] of Object.entries(reply.fields ?? {})) form[name].value = value;
   document.querySelector(".failure")?.remove();
-  const shown = note("error", reply.error);
+  const shown = banner("error", reply.error);
   shown.classList.add("failure");
-  if ("atOnce" in form.dataset) form.reset();
   (form.closest("td, li, .heading, .note") ? byId("messages") : form).append(shown);
   shown.scrollIntoView({ block: "nearest" });
+  return false;
 }
 
 document.addEventListener("submit", async (event) => {
@@ -74,8 +119,8 @@ document.addEventListener("submit", async (event) => {
   event.preventDefault();
   if (form.ariaBusy === "true") return;
   form.ariaBusy = "true";
-  await send(form, event.submitter);
-  form.ariaBusy = "false";
+  // The form stays busy until the next page is there, or a second click would make a second change.
+  form.ariaBusy = String(await send(form, event.submitter));
 });
 
 const selectionForms = () => [...document.forms].filter((form) => form.dataset.needs);
@@ -90,7 +135,9 @@ function followSelection() {
 }
 
 // A browser puts ticks back by their position, where other users may now stand.
-window.addEventListener("pageshow", () => {
+window.addEventListener("pageshow", ({ persisted }) => {
+  // A page that comes back from the browser's memory shows what was so when it was left.
+  if (persisted) return location.reload();
   for (const form of selectionForms()) form.reset();
   followSelection();
 });
@@ -134,16 +181,17 @@ async function load(place) {
   if (place.tagName === "SECTION") place.replaceChildren(...part.childNodes);
   else if (reply.error) byId("messages").append(part);
   for (const piece of part.querySelectorAll("[data-into]")) {
-    document
-      .getElementById(piece.getAttribute("data-into") ?? "")
-      ?.replaceChildren(...piece.childNodes);
+    const target = document.getElementById(piece.getAttribute("data-into") ?? "");
+    target?.replaceChildren(...piece.childNodes);
+    if (target instanceof HTMLAnchorElement)
+      target.href = piece.getAttribute("data-href") ?? target.href;
   }
 }
 
-/** @type {(id: number) => HTMLFormElement} */
-function undoing(id) {
+/** @type {(id: number, verb: string) => HTMLFormElement} */
+function undoing(id, verb) {
   const field = element("input", { type: "hidden", name: "change", value: String(id) });
-  const form = element("form", {}, field, element("button", {}, "Undo"));
+  const form = element("form", {}, field, element("button", {}, verb));
   form.dataset.action = "undo";
   return form;
 }
@@ -156,14 +204,22 @@ function tellOfLastChange() {
   const secret = reply.secret ? [element("code", {}, reply.secret)] : [];
   const warnings = [reply.caution ?? [], reply.warnings ?? []]
     .flat()
-    .map((warning) => note("warning", warning));
-  const told = note("allow", { message: reply.message }, ...secret);
-  if (reply.undo) told.prepend(undoing(reply.undo));
+    .map((warning) => banner("warning", warning));
+  const told = banner("allow", { message: reply.message }, ...secret);
+  if (reply.undo) told.firstChild?.after(undoing(reply.undo, reply.undo_verb));
   byId("messages").append(told, ...warnings);
   const fields = typingFields();
   for (const [position, value] of reply.typed ?? []) fields[position].value = value;
+  markUnsaved();
   document.getElementById(reply.focused)?.focus();
 }
+
+document.addEventListener("input", markUnsaved);
+document.getElementById("sign-out")?.addEventListener("click", async () => {
+  const { error } = await post("/sign-out", {});
+  if (error) byId("messages").append(banner("error", error));
+  else location.assign("/");
+});
 
 tellOfLastChange();
 for (const place of document.querySelectorAll("[data-load]"))

@@ -27,7 +27,8 @@ function followPlace(form) {
     (name) => /** @type {HTMLSelectElement | null} */ (form.elements.namedItem(name)),
   );
   if (!action || !place) return;
-  let isChosen = false;
+  let isChosen =
+    place.value === "before-allow" || (place.value === "first" && action.value !== "allow");
   form.addEventListener("change", ({ target }) => {
     isChosen ||= target === place;
     if (target === action && !isChosen) place.value = action.value === "allow" ? "first" : "last";
@@ -41,7 +42,10 @@ async function edit(form) {
   /** @type {HTMLTextAreaElement} */
   const text = form.condition;
   const builder = /** @type {HTMLFieldSetElement} */ (byId("builder"));
-  let [edits, isBehind, isUnsaved] = [0, false, false];
+  let edits = 0;
+  let isUnsaved = false;
+  /** While the text lacks the builder's last edit, this has it catch up, and says whether it could. */
+  let catchUp = /** @type {(() => Promise<boolean>) | null} */ (null);
 
   /** Runs `step` unless another edit comes soon. @type {(step: (isLatest: () => boolean) => Promise<void>) => void} */
   function soon(step) {
@@ -73,21 +77,33 @@ async function edit(form) {
   function build(root) {
     builder.disabled = false;
     show(root, () => {
-      [isBehind, isUnsaved] = [true, true];
+      isUnsaved = true;
+      /** @type {Promise<boolean> | null} */
+      let building = null;
+      const own = () => {
+        building ??= post("/ask/build-condition", { tree: toTree(root) }).then((reply) => {
+          if (catchUp !== own) return caughtUp();
+          if (reply.error) {
+            building = null;
+            const message = reply.error.message.replace(/^\$\S*: /, "");
+            byId("problems").replaceChildren(note("error", { message, hint: reply.error.hint }));
+            return false;
+          }
+          text.value = reply.condition;
+          catchUp = null;
+          return true;
+        });
+        return building;
+      };
+      catchUp = own;
       soon(async (isLatest) => {
-        const reply = await post("/ask/build-condition", { tree: toTree(root) });
-        if (!isLatest()) return;
-        if (reply.error) {
-          const message = reply.error.message.replace(/^\$\S*: /, "");
-          return byId("problems").replaceChildren(
-            note("error", { message, hint: reply.error.hint }),
-          );
-        }
-        [text.value, isBehind] = [reply.condition, false];
-        await check(isLatest);
+        if (await own()) await check(isLatest);
       });
     });
   }
+
+  /** Waits until the text has the builder's last edit. False if that edit makes no condition. @type {() => Promise<boolean>} */
+  const caughtUp = async () => (catchUp ? catchUp() : true);
 
   /** @type {(isLatest: () => boolean) => Promise<void>} */
   async function followText(isLatest) {
@@ -126,6 +142,7 @@ async function edit(form) {
       element("progress", { ariaLabel: "Replaying" }),
       "Replaying last week's sign-ups…",
     );
+    if (!(await caughtUp())) return stopPreview("The condition has a mistake. It is shown above.");
     const reply = await post("/part/preview", fieldsOf(form), own.signal);
     if (own.signal.aborted) return;
     byId("cancel").hidden = true;
@@ -141,7 +158,8 @@ async function edit(form) {
   followPlace(form);
   text.oninput = () => {
     // Until it has caught up, an edit in the builder would undo what is typed.
-    [isBehind, builder.disabled] = [false, true];
+    catchUp = null;
+    builder.disabled = true;
     soon(followText);
   };
   form.oninput = () => {
@@ -151,15 +169,17 @@ async function edit(form) {
     if (isUnsaved && !sessionStorage.getItem("reply")) event.preventDefault();
   };
   // Or the text from before the builder's last edit would be saved.
-  form.onsubmit = (event) => {
-    if (!isBehind) return;
+  form.onsubmit = async (event) => {
+    if (!catchUp) return;
     event.preventDefault();
     event.stopPropagation();
-    setTimeout(
-      () =>
-        isBehind ? byId("problems").scrollIntoView({ block: "center" }) : form.requestSubmit(),
-      3 * PAUSE_MS,
-    );
+    byId("saving").textContent = "Saving…";
+    const isBuilt = await caughtUp();
+    byId("saving").textContent = isBuilt
+      ? ""
+      : "Not saved: the condition has a problem, which is shown above.";
+    if (isBuilt) form.requestSubmit();
+    else byId("problems").scrollIntoView({ block: "center" });
   };
   await followText(() => edits === 0);
   if (form.since) byId("run").click();

@@ -1,14 +1,15 @@
 // Reordering the rules, by dragging a handle or with the arrow keys on it.
-import { byId, change, moveOn, note } from "./requests.js";
+import { banner, byId, change, moveOn } from "./requests.js";
 
 const rows = /** @type {HTMLElement[]} */ ([...document.querySelectorAll("ol.rules li")]);
 
 /** @type {(row: HTMLElement, side: string, neighbour?: string) => Promise<void>} */
 async function move(row, side, neighbour) {
   if (!neighbour || neighbour === row.dataset.name) return;
-  const reply = await change("move-rule", { name: row.dataset.name, [side]: neighbour });
+  const version = row.parentElement?.dataset.version;
+  const reply = await change("move-rule", { version, name: row.dataset.name, [side]: neighbour });
   if (!reply) return;
-  if (reply.error) byId("messages").replaceChildren(note("error", reply.error));
+  if (reply.error) byId("messages").replaceChildren(banner("error", reply.error));
   else moveOn(reply, row.querySelector(".handle")?.id);
 }
 

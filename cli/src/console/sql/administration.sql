@@ -1,43 +1,48 @@
 -- page: settings
-select jsonb_build_object('rows', array(select to_jsonb(setting) from gate.settings as setting));
+select jsonb_build_object('rows', array(
+    select to_jsonb(setting) || jsonb_build_object('version', md5(value)) from gate.settings as setting));
 
--- action: configure
-\i lockout-before
-select jsonb_build_object('message', format('Saved %s.', $1 ->> 'name'))
-from gate.configure($1 ->> 'name', $1 ->> 'value');
-\i lockout-after
-\i ask
+-- change: configure
+select jsonb_build_object('present_version', md5(value)) from gate.settings where name = $1 ->> 'name';
+\i unless-stale
+select null::jsonb from gate.configure($1 ->> 'name', $1 ->> 'value');
+set local intervalstyle = postgres_verbose;
+select jsonb_build_object('message', format('Saved %s: it is now “%s”.', name, case
+    when name in ('log_retention', 'token_ttl') then
+        \i span-in-words
+    else value
+end))
+from gate.settings
+where name = $1 ->> 'name';
 
 -- page: audit
 select jsonb_build_object('rows', array(
     select to_jsonb(audit_row) || jsonb_build_object(
+        'can_undo', case when can_undo and not is_undone then gate.can_undo(change) else false end,
+        'verb',
+            \i undo-or-redo
+            ,
         'before', left(jsonb_pretty(before), 4000),
         'after', left(jsonb_pretty(after), 4000))
     from gate.recent_changes($1 ->> 'find', ($1 ->> 'take')::integer, ($1 ->> 'skip')::bigint) as audit_row));
 
--- action: undo
-select jsonb_build_object('may_refuse', true)
-from gate.audit_log
-where change = ($1 ->> 'change')::bigint
-    and (action in ('import', 'truncate', 'protect') and object not like 'list %'
-        or object in ('setting default_action', 'setting on_rule_error') and before = '"reject"'
-        or object like 'rule %' and (before ->> 'action' = 'reject' or after ->> 'action' in ('allow', 'restrict')))
-limit 1;
-\i refusals-before
-\i lockout-before
-select case
-    when result ->> 'undone' = '0' then jsonb_build_object('error', jsonb_build_object(
-        'message', 'nothing was undone',
-        'hint', 'It has been undone already, or changed again since. Undo the later change first.'))
-    else jsonb_build_object('message', 'Undone.' || coalesce(
-        ' Left alone, as they have changed again since: ' || nullif(result ->> 'left', '0') || '.', ''))
-end
-from gate.undo(($1 ->> 'change')::bigint) as result;
-\i refusals-after
-\i lockout-after
-\i ask
+-- piece: undo-or-redo
+case when object like 'change %' and not after ? 'is_redo' then 'Redo' else 'Undo' end
+
+-- change: undo
+select jsonb_build_object('error', jsonb_build_object(
+    'message', 'nothing was undone',
+    'hint', 'It has been undone already, or changed again since. Undo the later change first.'))
+where not gate.can_undo(($1 ->> 'change')::bigint);
+select jsonb_build_object('left', gate.undo(($1 ->> 'change')::bigint) ->> 'left');
+select jsonb_build_object('message', case when after ? 'is_redo' then 'Redone.' else 'Undone.' end
+    || coalesce(' Left alone, as they have changed again since: ' || nullif($1 ->> 'left', '0') || '.', ''))
+from gate.recent_changes(max => 20)
+where is_uncommitted and object like 'change %';
 
 -- piece: change-to-undo
-select jsonb_build_object('undo', change)
-from gate.recent_changes(max => 5)
-where is_uncommitted and can_undo;
+select jsonb_build_object('undo', change, 'undo_verb',
+    \i undo-or-redo
+)
+from gate.recent_changes(max => 20)
+where case when is_uncommitted and can_undo then gate.can_undo(change) end;

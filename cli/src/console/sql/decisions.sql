@@ -1,36 +1,23 @@
 -- piece: filter
 select jsonb_build_object('find', $1 -> 'email');
 \i reading
--- Finds the other spellings of the mailbox. Two cheap tests on the text leave few emails for the exact, slow test.
-select jsonb_build_object('aliases', array(
-    select email
-    from (
-        select distinct email
-        from gate.decisions
-        where email like regexp_replace(
-                regexp_replace(split_part($1 ->> 'mailbox', '@', 1), '[.\\%_]', '', 'g'), '.', '\&%', 'g')
-            and replace(split_part(split_part(email, '@', 1), '+', 1), '.', '')
-                = replace(split_part($1 ->> 'mailbox', '@', 1), '.', '')
-        limit 1000
-    ) as candidates
-    where gate.test_signup(email) #>> '{context,canonicalEmail}' = $1 ->> 'mailbox'
-    union
-    select email from gate.find_users($1 ->> 'mailbox', 1000)
-    union
-    select $1 ->> 'text'))
+select jsonb_build_object('aliases', array(select distinct email from gate.find_attempts($1 ->> 'mailbox', 10000)))
 where $1 ? 'mailbox';
 
 -- piece: filtered
 select *
 from gate.decisions
 where (not $1 ? 'find'
-        or $1 ? 'aliases' and email = any (array(select jsonb_array_elements_text($1 -> 'aliases')))
-        or not $1 ? 'aliases' and strpos(email, $1 ->> 'text') > 0
+        or strpos(email, $1 ->> 'text') > 0
+        or email = any (array(select jsonb_array_elements_text($1 -> 'aliases')))
         or strpos(phone, $1 ->> 'digits') > 0
-        or phone = $1 ->> 'phone')
+        or phone = any (array(select jsonb_array_elements_text($1 -> 'phones'))))
     and (not $1 ? 'domain' or split_part(email, '@', -1) = lower($1 ->> 'domain'))
     and (not $1 ? 'ip' or ip <<= ($1 ->> 'ip')::inet)
     and (not $1 ? 'rule' or $1 ->> 'rule' = any (triggered) or rule_name = $1 ->> 'rule')
+    and (not $1 ? 'rule_id' or ($1 ->> 'rule_id')::bigint = any (triggered_ids))
+    and (not $1 ? 'since' or decided_at >= ($1 ->> 'since')::timestamptz)
+    and (not $1 ? 'until' or decided_at < ($1 ->> 'until')::timestamptz)
     and (not $1 ? 'outcome' or outcome = $1 ->> 'outcome')
     and (not $1 ? 'country' or country_code = upper($1 ->> 'country'))
     and (not $1 ? 'method' or auth_method = $1 ->> 'method')
@@ -46,14 +33,24 @@ where (not $1 ? 'find'
 order by decided_at desc, id desc
 
 -- piece: condition
+-- It has one test for each test of "filtered" that a rule can make. No rule can test a time, a rule or an outcome.
 select jsonb_build_object('condition', nullif(concat_ws(' && ',
+    (
+        select '(' || gate.build_condition(jsonb_build_object(
+            'any', jsonb_agg(jsonb_build_object('field', field, 'op', op, 'value', value)))) || ')'
+        from (values
+            ('email', 'contains', $1 -> 'text'),
+            ('canonicalEmail', '==', $1 -> 'mailbox'),
+            ('phone', 'contains', $1 -> 'digits'),
+            ('phone', 'in', $1 -> 'phones')
+        ) as test (field, op, value)
+        where value is not null
+        having count(*) > 0
+    ),
     (
         select gate.build_condition(jsonb_build_object(
             'all', jsonb_agg(jsonb_build_object('field', field, 'op', op, 'value', value))))
         from (values
-            ('canonicalEmail', '==', $1 ->> 'mailbox'),
-            ('phone', 'contains', $1 ->> 'digits'),
-            ('email', 'contains', case when not $1 ?| '{mailbox,digits}' then $1 ->> 'text' end),
             ('emailDomain', '==', lower($1 ->> 'domain')),
             ('ip', 'inCidr', network(($1 ->> 'ip')::inet)::text),
             ('countryCode', '==', upper($1 ->> 'country')),
@@ -71,11 +68,6 @@ select jsonb_build_object('condition', nullif(concat_ws(' && ',
             to_jsonb(regexp_replace($1 ->> 'key', '^\w+\.', '')),
             ($1 ->> 'is')::jsonb)
         where $1 ?& '{key,is}'
-    ),
-    (
-        select E'(' || condition || case when condition like '%//%' then E'\n)' else ')' end
-        from gate.rules
-        where name = $1 ->> 'rule'
     )), ''));
 
 -- page: decisions
@@ -91,7 +83,9 @@ select jsonb_build_object(
             \i filtered
             offset ($1 ->> 'skip')::bigint limit ($1 ->> 'take')::bigint
         ) as decision),
-    'until', ($1 ->> 'hour')::timestamptz + interval '1 hour',
+    'since', greatest(($1 ->> 'hour')::timestamptz, ($1 ->> 'since')::timestamptz),
+    'until', least(($1 ->> 'hour')::timestamptz + interval '1 hour', ($1 ->> 'until')::timestamptz),
+    'rule', (select name from gate.rules where id = ($1 ->> 'rule_id')::bigint),
     'rules', array(select name from gate.rules order by priority desc, id limit 500),
     'variables', array(select name from gate.variables where type not in ('map', 'timestamp')));
 
@@ -167,11 +161,11 @@ from (
 select jsonb_build_object(
     'rows',
     '{{decided_at,email,phone,ip,country_code,auth_method,oauth_provider,'
-    'outcome,rule_name,internal_message,user_id}}'::text[]
+    'outcome,rule_name,internal_message,user_id,decided_by}}'::text[]
     || array(
         select array[
             to_char(decided_at, 'YYYY-MM-DD HH24:MI:SS'), email, phone, host(ip), country_code, auth_method,
-            oauth_provider, outcome, rule_name, internal_message, user_id::text]
+            oauth_provider, outcome, rule_name, internal_message, user_id::text, decided_by]
         from (
             \i filtered
             limit 100000

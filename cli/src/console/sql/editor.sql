@@ -1,14 +1,19 @@
--- piece: version
-md5(row(name, condition, action, public_message, internal_message, http_code, expires_at, shadow)::text)
+-- piece: priority-before-allow
+select least(max(priority) + 1::bigint, 2147483647)::integer
+from gate.rules join gate.rule_states using (id)
+where is_live and action = 'allow'
+having count(*) > 0
 
 -- page: editor
 select jsonb_build_object(
     'rule', (
-        select to_jsonb(rule) || jsonb_build_object('version',
-            \i version
-        )
-        from gate.rules as rule
+        select to_jsonb(rule) || to_jsonb(state)
+        from gate.rules as rule join gate.rule_states as state using (id)
         where id = ($1 ->> 'id')::bigint),
+    'is_closed', (select value = 'reject' from gate.settings where name = 'default_action'),
+    'has_allow_rule', exists (
+        \i priority-before-allow
+    ),
     'ends', now() + ($1 ->> 'days')::integer * interval '1 day',
     'variables', array(select to_jsonb(variable) from gate.variables as variable),
     'lists', array(select name from gate.lists));
@@ -24,29 +29,31 @@ select jsonb_build_object(
 -- question: build-condition
 select jsonb_build_object('condition', gate.build_condition($1 -> 'tree'));
 
--- piece: changes
-select *
-from gate.backtest_edit(
-    (select name from gate.rules where id = ($1 ->> 'id')::bigint), coalesce($1 ->> 'condition', ''), $1 ->> 'action')
-where exists (select from gate.rules where id = ($1 ->> 'id')::bigint)
-union all
-select *
-from gate.backtest(
-    coalesce($1 ->> 'condition', ''), $1 ->> 'action', case when $1 ->> 'place' = 'last' then -2147483648 end)
-where not $1 ? 'id'
-
--- piece: last-week
+-- part: preview
+-- The watch's rules end by themselves, and until then would hide what this one does. They are put back below.
+savepoint preview;
+delete from gate.rules where wave_id is not null returning jsonb_build_object('is_without_watch', true);
 select jsonb_build_object(
+    'is_edit', exists (select from gate.rules where id = ($1 ->> 'id')::bigint),
     'total', count(auth_method),
     'unreadable', count(*) - count(auth_method),
     'first', min(decided_at))
 from gate.decisions
 where decided_at >= now() - interval '7 days';
-
--- part: preview
-\i last-week
 with changes as (
-    \i changes
+    select *
+    from gate.backtest_edit(
+        (select name from gate.rules where id = ($1 ->> 'id')::bigint), coalesce($1 ->> 'condition', ''), $1 ->> 'action')
+    where $1 -> 'is_edit' = 'true'
+    union all
+    select *
+    from gate.backtest(coalesce($1 ->> 'condition', ''), $1 ->> 'action', case coalesce($1 ->> 'place', 'last')
+        when 'last' then -2147483648
+        when 'before-allow' then (
+            \i priority-before-allow
+        )
+    end)
+    where $1 -> 'is_edit' = 'false'
 )
 select jsonb_build_object(
     'matches', (
@@ -57,6 +64,7 @@ select jsonb_build_object(
         from changes
         group by outcome_was, outcome_now),
     'rows', array(select to_jsonb(changes) from changes order by decided_at desc limit 8));
+rollback to savepoint preview;
 
 -- piece: second-thoughts
 select jsonb_build_object('error', jsonb_build_object(
@@ -66,15 +74,9 @@ where ($1 ->> 'ends')::timestamptz <= now()
     and not exists (
         select from gate.rules
         where id = ($1 ->> 'id')::bigint and date_trunc('minute', expires_at) = ($1 ->> 'ends')::timestamptz);
-select jsonb_build_object('verb', 'Save rule', 'refused', count(*))
-from (
-    \i changes
-) as changes
-where not $1 ?| '{confirmed,shadow}' and ($1 ->> 'action' = 'reject' or $1 ? 'id') and outcome_now = 'reject';
-\i many-refused
-\i ask
+select jsonb_build_object('verb', 'Save rule');
 
--- action: add-rule
+-- change: add-rule
 \i second-thoughts
 insert into gate.rules (
     name, condition, action, public_message, internal_message, http_code, expires_at, shadow, priority)
@@ -87,14 +89,21 @@ values (
     coalesce(($1 ->> 'http_code')::integer, 403),
     ($1 ->> 'ends')::timestamptz,
     $1 ? 'shadow',
-    case when $1 ->> 'place' = 'first' then
-        (select least(max(priority) + 10::bigint, 2147483647) from gate.rules where pack is null having count(*) > 0)
+    case $1 ->> 'place'
+        when 'first' then
+            (select least(max(priority) + 10::bigint, 2147483647) from gate.rules where pack is null having count(*) > 0)
+        when 'before-allow' then (
+            \i priority-before-allow
+        )
     end)
 returning jsonb_build_object(
-    'message', format('Added “%s”, as the %s rule.', name, coalesce($1 ->> 'place', 'last')),
+    'message', format('Added “%s”, %s.', name, case $1 ->> 'place'
+        when 'first' then 'as the first rule'
+        when 'before-allow' then 'before the first allow rule'
+        else 'as the last rule' end),
     'next', case when $1 ? 'since' and action in ('reject', 'restrict') then '/cleanup' else '/rules' end,
     'query', case when $1 ? 'since' and action in ('reject', 'restrict') then
-        jsonb_strip_nulls(jsonb_build_object('condition', condition, 'since', $1 -> 'since', 'until', $1 -> 'until'))
+        jsonb_strip_nulls(jsonb_build_object('condition', condition, 'since', $1 -> 'since', 'until', $1 -> 'until', 'note', $1 -> 'note'))
     end);
 select jsonb_build_object('caution', jsonb_build_object(
     'message', 'as the last rule, it lets nobody else in',
@@ -103,10 +112,10 @@ from gate.settings
 where name = 'default_action'
     and value = 'allow'
     and $1 ->> 'action' = 'allow'
-    and $1 ->> 'place' is distinct from 'first'
+    and coalesce($1 ->> 'place', 'last') = 'last'
     and not exists (select from gate.rules where pack is not null);
 
--- action: save-rule
+-- change: save-rule
 \i second-thoughts
 select jsonb_build_object(
     'fields', jsonb_build_object('version', version),
@@ -115,18 +124,10 @@ select jsonb_build_object(
         'detail', format(
             E'Name: %s\nIf: %s\nThen: %s, with status %s\nThey are told: %s\nNote: %s\nEnds: %s%s',
             name, condition, action, http_code, public_message, internal_message, expires_at,
-            case when shadow then E'\nIt is in shadow.' end),
+            case when not enabled then E'\nIt is off.' when shadow then E'\nIt is in shadow.' end),
         'hint', 'Nothing was saved. Save again to replace their version with yours.'))
-from (
-    select *,
-        \i version
-        as version
-    from gate.rules
-    where id = ($1 ->> 'id')::bigint
-    for update
-    offset 0
-) as stored_rule
-where version is distinct from $1 ->> 'version';
+from gate.rules join gate.rule_states using (id)
+where id = ($1 ->> 'id')::bigint and version is distinct from $1 ->> 'version';
 update gate.rules
 set name = $1 ->> 'name',
     condition = coalesce($1 ->> 'condition', ''),

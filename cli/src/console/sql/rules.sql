@@ -1,32 +1,34 @@
+-- piece: version-of-order
+select md5(coalesce(string_agg(id || ' ' || name, E'\n' order by place), ''))
+from gate.rules join gate.rule_states using (id)
+where pack is null and wave_id is null
+
 -- page: rules
-with findings as (select * from gate.lint())
+with findings as (select * from gate.lint()),
+shown as (
+    select *, array(select to_jsonb(findings) from findings where rule_name = name) as findings
+    from gate.rules join gate.rule_states using (id)
+)
 select jsonb_build_object(
     'rows', array(
-        select to_jsonb(rule) || jsonb_build_object(
-            'findings', array(select to_jsonb(findings) from findings where rule_name = rule.name))
+        select to_jsonb(rule)
         from (
-            select *,
-                expires_at <= now() as has_ended,
-                lag(name) over in_order as above,
-                lead(name) over in_order as below
-            from gate.rules
+            select *, lag(name) over (order by place) as above, lead(name) over (order by place) as below
+            from shown
             where pack is null
-            window in_order as (order by priority desc, id)
-            order by priority desc, id
+            order by place
             offset ($1 ->> 'skip')::bigint limit ($1 ->> 'take')::bigint
         ) as rule),
-    'built_in', array(
-        select to_jsonb(rule) || jsonb_build_object(
-            'has_ended', expires_at <= now(),
-            'findings', array(select to_jsonb(findings) from findings where rule_name = rule.name))
-        from gate.rules as rule
-        where pack is not null
-        order by id),
+    'built_in', array(select to_jsonb(shown) from shown where pack is not null order by place),
+    'order', (
+        \i version-of-order
+    ),
     'findings', array(select to_jsonb(findings) from findings where rule_name is null),
-    'default_action', (select value from gate.settings where name = 'default_action'));
+    'default_action', (
+        select jsonb_build_object('value', value, 'version', md5(value)) from gate.settings where name = 'default_action'));
 
 -- part: activity
-select jsonb_build_object('rows', array(
+select jsonb_build_object('since', now() - interval '48 hours', 'until', now(), 'rows', array(
     select jsonb_build_object(
         'id', id,
         'triggered', sum(triggered),
@@ -37,55 +39,35 @@ select jsonb_build_object('rows', array(
     join gate.rules on name = rule_name
     group by id));
 
--- action: switch-rule
-select jsonb_build_object('may_refuse', true)
-from gate.rules
-where id = ($1 ->> 'id')::bigint
-    and case when $1 ? 'enabled' then action = 'reject' else action in ('allow', 'restrict') end;
-\i refusals-before
+-- piece: rule-as-shown
+select jsonb_build_object('present_version', version) from gate.rule_states where id = ($1 ->> 'id')::bigint;
+\i unless-stale
+
+-- change: switch-rule
+\i rule-as-shown
 update gate.rules
 set enabled = $1 ? 'enabled'
 where id = ($1 ->> 'id')::bigint
-returning jsonb_build_object('message', format('“%s” is %s.', name, case when enabled then 'on' else 'off' end));
-\i refusals-after
-\i ask
+returning jsonb_build_object('message', format('“%s” is %s.', name, case
+    when not enabled then 'off'
+    when expires_at <= now() then 'on, but has ended'
+    when shadow then 'on, in shadow'
+    else 'on' end));
 
--- action: move-rule
--- A move can refuse more sign-ups only if it puts a rule that rejects above a rule that admits. "passed" stands for
--- each rule between the moved rule's old place and its new place.
-with placed as (
-    select name, action, enabled, row_number() over (order by priority desc, id) as place
-    from gate.rules
-)
-select jsonb_build_object('may_refuse', true)
-from placed as moved,
-    placed as target,
-    placed as passed,
-    lateral (select target.place + case when $1 ? 'before' then -0.5 else 0.5 end) as destination (place)
-where moved.name = $1 ->> 'name'
-    and target.name = coalesce($1 ->> 'before', $1 ->> 'after')
-    and moved.enabled
-    and passed.enabled
-    and (moved.action = 'reject'
-            and passed.action in ('allow', 'restrict')
-            and passed.place between destination.place and moved.place
-        or passed.action = 'reject'
-            and moved.action in ('allow', 'restrict')
-            and passed.place between moved.place and destination.place)
-limit 1;
-\i refusals-before
+-- change: move-rule
+select jsonb_build_object('present_version', (
+    \i version-of-order
+));
+\i unless-stale
 select jsonb_build_object('message', format('Moved “%s”.', $1 ->> 'name'))
 from gate.move_rule($1 ->> 'name', before => $1 ->> 'before', after => $1 ->> 'after');
-\i refusals-after
-\i ask
 
--- action: delete-rule
-select jsonb_build_object('may_refuse', true)
-from gate.rules
-where id = ($1 ->> 'id')::bigint and enabled and action in ('allow', 'restrict');
-\i refusals-before
+-- change: delete-rule
+\i rule-as-shown
 delete from gate.rules
 where id = ($1 ->> 'id')::bigint
-returning jsonb_build_object('message', format('Deleted “%s”.', name), 'next', '/rules');
-\i refusals-after
-\i ask
+returning jsonb_build_object(
+    'message', format('Deleted “%s”.', name),
+    'next', '/rules',
+    'verb', 'Delete',
+    'of_change', format('This deletes the rule “%s”.', name));

@@ -1,15 +1,11 @@
--- piece: as-shown
-id || ' ' || md5(row(email, phone, restricted_at, banned_at, banned_until, standing_set_at)::text)
-
 -- piece: described
 to_jsonb(chosen) || jsonb_build_object(
-    'reason', restricted_reason,
     'signup', (select signup from gate.users where id = chosen.id),
-    'as_shown',
-        \i as-shown
-    )
+    'unproven', gate.unproven_contacts(array[id]),
+    'as_shown', id || ' ' || version)
 
 -- page: review
+\i reading
 with chosen as (
     (
         select * from gate.user_standing
@@ -32,9 +28,7 @@ with chosen as (
             union
             (
                 select id from gate.users
-                where strpos(email, lower($1 ->> 'find')) > 0
-                    or $1 ->> 'find' !~ '[[:alpha:]@]'
-                        and strpos(phone, nullif(ltrim(regexp_replace($1 ->> 'find', '\D', '', 'g'), '0'), '')) > 0
+                where strpos(email, $1 ->> 'text') > 0 or strpos(phone, $1 ->> 'digits') > 0
                 order by created_at desc
                 limit ($1 ->> 'skip')::bigint + ($1 ->> 'take')::bigint
             )
@@ -55,15 +49,36 @@ select jsonb_build_object(
         order by 1 limit 500
     ));
 select jsonb_build_object('rows', array(
-    select to_jsonb(ban) || jsonb_build_object(
-        'user', (select jsonb_build_object('email', email, 'phone', phone) from gate.users where id = user_id))
+    select
+        \i described
     from (
-        select * from gate.bans
-        order by banned_at desc, user_id desc
+        select * from gate.user_standing
+        where is_banned
+        order by banned_at desc, id desc
         offset ($1 ->> 'skip')::bigint limit ($1 ->> 'take')::bigint
-    ) as ban
+    ) as chosen
 ))
 where $1 ? 'banned' and not $1 ? 'find';
+select jsonb_build_object(
+    'attempts', array(select to_jsonb(attempt) from gate.find_attempts($1 ->> 'find', 20) as attempt),
+    'bans', array(
+        select
+            \i described
+        from gate.user_standing as chosen
+        where is_banned and id = any (array(
+            select gate.find_bans($1 ->> 'find') union all select gate.user_id($1 ->> 'find') limit 50))),
+    'exceptions', array(
+        select to_jsonb(invite)
+        from gate.invites as invite
+        where is_exception and state = 'live'
+            and ($1 -> 'phones' ? phone or $1 ->> 'mailbox' = (select mailbox from gate.read_contact(email)))))
+where $1 ? 'find';
+
+-- piece: same-person
+-- The other accounts of the user "id" that gate.ban_same_person() would ban.
+select count(*), md5(string_agg(user_id::text, '' order by user_id)) as version
+from gate.related_users(($1 ->> 'id')::uuid, 10000)
+where is_proven and not is_banned
 
 -- page: user
 select jsonb_build_object(
@@ -72,60 +87,22 @@ select jsonb_build_object(
         ,
     'invitation', (
         select jsonb_build_object(
-            'id', invites.id, 'note', note, 'by', created_by,
+            'id', invites.id, 'note', note, 'is_exception', is_exception, 'by', created_by,
             'by_name', (select coalesce(email, phone, 'a guest') from gate.users where id = created_by))
         from gate.invite_uses
         join gate.invites on invites.id = invite_id
         where user_id = chosen.id
-        limit 1
-    ))
+        limit 1),
+    'related', array(
+        select to_jsonb(related) || jsonb_build_object(
+            'standing', (select to_jsonb(standing) from gate.user_standing as standing where standing.id = user_id))
+        from gate.related_users(id) as related),
+    'same_person', case when is_banned then (
+        select to_jsonb(others) from (
+            \i same-person
+        ) as others
+    ) end,
+    'history', array(select to_jsonb(step) from gate.user_history(id) as step limit 200),
+    'attempts', array(select to_jsonb(attempt) from gate.find_attempts(id::text) as attempt))
 from gate.user_standing as chosen
 where id = ($1 ->> 'id')::uuid and not is_deleted;
-
--- part: history
-select jsonb_build_object('rows', array(
-    select to_jsonb(decision) || jsonb_build_object('ip', host(ip)) from gate.decisions as decision
-    where user_id = ($1 ->> 'id')::uuid order by decided_at desc limit 50));
-
--- piece: unchanged
--- Leaves out the users whom someone else has dealt with since the page was shown.
-select jsonb_build_object(
-    'ids', coalesce(jsonb_agg(id order by id), '[]'),
-    'who', case count(*) when 1 then '1 user' else count(*) || ' users' end || '.' || coalesce(
-        ' Left out, as they have changed since the page was shown: '
-            || nullif(jsonb_array_length($1 -> 'shown') - count(*), 0) || '.',
-        ''))
-from gate.users
-where id = any (array(select split_part(shown, ' ', 1)::uuid from jsonb_array_elements_text($1 -> 'shown') as shown))
-    and $1 -> 'shown' ? (
-        \i as-shown
-    );
-
--- action: approve
-\i unchanged
-select jsonb_build_object('message', 'Approved ' || ($1 ->> 'who'), 'users', count(gate.approve_user(id::uuid)))
-from jsonb_array_elements_text($1 -> 'ids') as id;
-
--- action: ban
-\i unchanged
-select jsonb_build_object('message', 'Banned ' || ($1 ->> 'who'),
-    'users', count(gate.ban_user(id::uuid, $1 ->> 'told', $1 ->> 'note', ($1 ->> 'until')::timestamptz)))
-from jsonb_array_elements_text($1 -> 'ids') as id;
-
--- action: restrict
-\i unchanged
-select jsonb_build_object('message', 'Restricted ' || ($1 ->> 'who'),
-    'users', count(gate.restrict_user(id::uuid, $1 ->> 'told', $1 ->> 'note')))
-from jsonb_array_elements_text($1 -> 'ids') as id;
-
--- action: unban
-select jsonb_build_object('message', 'The ban is lifted.')
-from gate.unban_user(($1 ->> 'id')::uuid) as was_banned
-where was_banned;
-
--- action: unban-contact
-select case when was_banned then jsonb_build_object('message', format('%s can sign up again.', $1 ->> 'contact'))
-    else jsonb_build_object('error', jsonb_build_object(
-        'message', 'that email or phone is not banned',
-        'hint', 'Write a phone with its country''s code.')) end
-from gate.unban($1 ->> 'contact') as was_banned;

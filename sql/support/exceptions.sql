@@ -1,0 +1,46 @@
+create or replace function gate_internal.prepare_exception(contact text)
+returns table (email text, phone text, contact_hash bytea)
+rows 1 language c as 'MODULE_PATHNAME', 'prepare_exception_wrapper';
+comment on function gate_internal.prepare_exception is 'Returns the email or the phone to let in, with its stored hash.';
+
+create or replace function gate.let_in(contact text, note text default null) returns bigint
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    caller name := coalesce(nullif(current_setting('role'), 'none'), session_user);
+    prepared record;
+    exception_id bigint;
+begin
+    if gate_internal.setting('reviewers_can_let_in') = 'off' and not pg_has_role(caller, 'gate_admin', 'usage') then
+        raise insufficient_privilege using
+            message = 'only an admin may let someone in here',
+            hint = 'Ask an admin. They have turned off the setting reviewers_can_let_in.';
+    elsif length(note) > 4000 then
+        raise program_limit_exceeded using message = 'a note has at most 4000 characters', hint = 'Shorten it.';
+    end if;
+    select * into prepared from gate_internal.prepare_exception(contact);
+    if exists (select from gate.find_bans(contact)) then
+        raise warning 'that email or phone is banned, and stays rejected until the ban is lifted';
+    end if;
+    -- An exception that is still waiting is renewed, so that asking twice lets only one person in.
+    update only gate_internal.invites as invite
+    set expires_at = now() + interval '7 days', note = coalesce(let_in.note, invite.note)
+    where mailbox_hash = prepared.contact_hash
+        and is_exception
+        and revoked_at is null
+        and expires_at > now()
+        and not exists (select from only gate_internal.invite_uses where invite_id = invite.id and reserved_until is null)
+    returning id into exception_id;
+    if not found then
+        insert into gate_internal.invites (code_hash, note, email, phone, mailbox_hash, uses, expires_at, is_exception)
+        values (
+            uuid_send(gen_random_uuid()), note, prepared.email, prepared.phone, prepared.contact_hash, 1,
+            now() + interval '7 days', true)
+        returning id into exception_id;
+    end if;
+    perform gate_internal.audit(
+        'let in', 'invite ' || exception_id, null, jsonb_build_object('contact', coalesce(prepared.email, prepared.phone)),
+        coalesce(prepared.email, prepared.phone));
+    return exception_id;
+end $$;
+comment on function gate.let_in is
+    'For seven days, lets one sign-up with that email or phone pass the rules. Returns its id in gate.invites.';

@@ -1,0 +1,144 @@
+//! What support staff call: finding attempts, letting someone in, and notes.
+
+use std::thread;
+
+use crate::harness::{Cluster, Session};
+
+fn decided(session: &mut Session, arguments: &str) -> String {
+    session.one(&format!("select trace ->> 'outcome', trace ->> 'decided_by' from gate.test_signup({arguments}) as trace"))
+}
+
+#[test]
+fn attempts_are_found_by_any_spelling_with_their_reasons() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.run(
+        "insert into gate.rules (name, condition, action, public_message) values ('Plus', 'email.contains(\"+\")', 'reject', 'No.');
+         select gate.configure('phone_region', 'GB')",
+    );
+    let ada = session.sign_up("'a.da@gmail.com', phone => '+447400123456'");
+    session.run(&format!(
+        "select gate.change_email('{ada}', 'ad.a+x@googlemail.com'); select gate.ban_user('{ada}')"
+    ));
+    session.run("select gate.sign_up('ada@gmail.com'), gate.configure('default_action', 'reject'), gate.sign_up('bo@gmail.com')");
+    let reviewer = &mut cluster.connect_as("gate_reviewer");
+    let mut found = |text: &str| {
+        reviewer.run(&format!("select email, decided_by, rule_name, left(public_message, 8) from gate.find_attempts('{text}')"))
+    };
+    let attempts = [
+        "ada@gmail.com|ban|null|Your sig",
+        "ad.a+x@googlemail.com|rule|Plus|No.",
+        "a.da@gmail.com|default|null|null",
+    ];
+    assert_eq!(found(" ADA+y@gmail.com"), attempts);
+    assert_eq!(found("07400 123456"), attempts[1..]);
+    assert_eq!(found("bo@gmail.com"), ["bo@gmail.com|default|null|Your sig"]);
+    assert_eq!([found(""), found("%")], [[""; 0]; 2]);
+}
+
+#[test]
+fn an_exception_passes_all_but_bans_and_the_rules_on_another_contact() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.rule("isDisposableEmail || phoneType == 'premium_rate'", "reject");
+    session.rule("hasInvite", "allow");
+    session.run(
+        "select gate.configure('default_action', 'reject'), gate.let_in('Kim@mailinator.com')",
+    );
+    for (arguments, expected) in [
+        ("'kim+x@mailinator.com'", "allow|exception"),
+        ("'kim@mailinator.com', phone => '+14155550142'", "allow|exception"),
+        ("'kim@mailinator.com', phone => '+19005550142'", "reject|rule"),
+        ("'other@mailinator.com'", "reject|rule"),
+    ] {
+        assert_eq!(decided(session, arguments), expected, "{arguments}");
+    }
+    session.run("select gate.let_in('+1 900 555 0142')");
+    assert_eq!(
+        decided(session, "'kim@mailinator.com', phone => '+19005550142'"),
+        "allow|exception"
+    );
+    assert_eq!(decided(session, "'eve@mailinator.com', phone => '+19005550142'"), "reject|rule");
+
+    let kim = session.sign_up("'kim@mailinator.com'");
+    assert_eq!(session.one("select decided_by from gate.decisions"), "exception");
+    let change = format!("select gate.change_email('{kim}', 'next@mailinator.com') ->> 'outcome'");
+    assert_eq!(session.one(&change), "reject");
+    session.run(&format!("select gate.ban_user('{kim}'), gate.let_in('kim@mailinator.com')"));
+    assert_eq!(decided(session, "'kim+2@mailinator.com'"), "reject|ban");
+}
+
+#[test]
+fn an_exception_is_for_one_sign_up_however_many_race_or_ask() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.run("select gate.configure('default_action', 'reject'), gate.let_in('kim@a.com'), gate.let_in('kim+x@a.com')");
+    thread::scope(|scope| {
+        for number in 0..20 {
+            let cluster = &cluster;
+            scope.spawn(move || cluster.connect().sign_up(&format!("'kim+{number}@a.com'")));
+        }
+    });
+    assert_eq!(session.one("select count(*) from gate.users"), "1");
+    assert_eq!(session.run("select state from gate.invites"), ["used up"]);
+}
+
+#[test]
+fn an_exception_is_reserved_by_the_hook_and_is_revoked_and_erased_as_an_invitation() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.rule("phone != ''", "reject");
+    let id = session.one("select gen_random_uuid()");
+    let hook = format!(
+        r#"select gate.hook_evaluate_signup('{{"user": {{"id": "{id}", "phone": "14155550142"}}}}') ? 'error'"#
+    );
+    session.run("select gate.revoke_invite(gate.let_in('+14155550142'))");
+    assert_eq!(session.one(&hook), "t");
+    session.run("select gate.let_in('+14155550142')");
+    assert_eq!([session.one(&hook), session.one(&hook)], ["f", "f"]);
+    let text = format!(
+        r#"select gate.hook_evaluate_message('{{"user": {{"id": "{id}", "phone": "14155550142"}}, "sms": {{}}}}')"#
+    );
+    assert_eq!(session.one(&text), "{}");
+    session.run(&format!("select gate.register_user('{id}', phone => '+14155550142')"));
+    assert_eq!(
+        [session.one(&text), session.one(&format!("select gate.is_held('{id}')"))],
+        ["{}", "f"]
+    );
+    session.run(&format!("select gate.delete_user('{id}')"));
+    assert_eq!(session.one(&hook), "t");
+    let traces = "select count(*) from (select invites::text from gate.invites union all select audit_log::text from gate.audit_log)
+                  as stored (text) where text like '%4155550142%'";
+    assert_eq!(session.one(traces), "0");
+}
+
+#[test]
+fn an_admin_can_keep_letting_in_to_admins() {
+    let cluster = Cluster::new();
+    let [admin, reviewer] =
+        &mut ["gate_admin", "gate_reviewer"].map(|role| cluster.connect_as(role));
+    reviewer.run("select gate.let_in('a@a.com')");
+    reviewer.fails("select gate.let_in('nobody')", "22023", "no whole email or phone");
+    admin.run("select gate.configure('reviewers_can_let_in', 'off'), gate.let_in('b@a.com')");
+    reviewer.fails("select gate.let_in('c@a.com')", "42501", "only an admin");
+}
+
+#[test]
+fn a_note_is_erased_with_its_user_and_a_name_cannot_be_assumed() {
+    let cluster = Cluster::new();
+    let server = &mut cluster.connect();
+    let ada = server.sign_up("'ada@a.com'");
+    server.run("select gate.set_console_url('https://a.com')");
+    let link = server.one("select split_part(gate.create_console_link('Boss', true), '#', 2)");
+    let reviewer = &mut cluster.connect_as("gate_reviewer");
+    reviewer.run(&format!(
+        "set gate.console_session = '{link}'; select gate.add_note('{ada}', 'Phoned.')"
+    ));
+    let history = format!("select actor, action, note from gate.user_history('{ada}')");
+    assert_eq!(reviewer.run(&history), ["gate_reviewer|note|Phoned."]);
+    server.run(&format!("select gate.delete_user('{ada}')"));
+    assert_eq!(
+        server.one("select count(*) from gate.audit_log where after::text like '%Phoned%'"),
+        "0"
+    );
+}
