@@ -78,7 +78,8 @@ pub async fn run(options: &Options) -> Result<()> {
             select $1::jsonb || to_jsonb(array(
                 select jsonb_build_object('name', name, 'action', action, 'shadow', shadow, 'description', condition)
                 from gate.rules
-                where wave_id is not null and enabled and (expires_at <= now()) is not true
+                join gate.rule_states using (id)
+                where wave_id is not null and is_running
                 order by id))";
         let rules = client.value(sql, &[(&rules.to_string(), Type::TEXT)]).await?;
         let protection =

@@ -136,7 +136,12 @@ begin atomic
                         and after is not null
                         and coalesce(after ->> 'wave_id', after ->> 'pack') is null
                 end
-                and gate_internal.still_stands(coalesce(later.change, later.id))));
+                and (gate_internal.still_stands(coalesce(later.change, later.id))
+                    -- An undo cancels out nothing here if what it took back came before this change.
+                    or not gate_internal.is_undone(later.change) and exists (
+                        select from only gate_internal.audit_trail as undoing
+                        where coalesce(undoing.change, undoing.id) = later.change
+                            and substring(undoing.object from '^change (\d+)$')::bigint < change_id))));
 end;
 comment on function gate_internal.is_order_stuck is
     'Whether a change moved rules, and the order from before it cannot be brought back whole.';

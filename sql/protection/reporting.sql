@@ -43,7 +43,7 @@ begin atomic
         and shadow_rule_id is not null
         and (not is_counted and outcome <> 'reject' and contact is null
             or coalesce(rules.name, shadow_rule) not in (
-                select name from only gate.rules where enabled and (expires_at <= now()) is not true));
+                select name from only gate.rules join gate.rule_states using (id) where is_running));
 end;
 comment on function gate_internal.rule_credits is 'A row for each attempt that a rule decided, or would have.';
 
@@ -86,7 +86,7 @@ begin atomic
     select coalesce(name, rule_name), coalesce(action, outcome), coalesce(shadow, decided = 0),
         coalesce(signups, 0), coalesce(verified, 0), coalesce(approved, 0), coalesce(banned, 0), coalesce(decided, 0),
         is_running is true, coalesce(people, '[]')
-    from (select *, enabled and (expires_at <= now()) is not true as is_running from only gate.rules) as rules
+    from (only gate.rules join gate.rule_states using (id)) as rules
     full join (totals left join mistakes using (rule_name)) on rule_name = name
     where is_running or signups > 0
     order by priority desc nulls last, id, rule_name;
@@ -131,7 +131,7 @@ begin atomic
     where not is_held and (suspects.standing_set_at is null or not gate_internal.was_approved(id));
 end;
 comment on function gate.likely_fakes is
-    'The users who have a throwaway address or another user''s mailbox, and are not held and were never approved.';
+    'The users who have a throwaway address or another user''s mailbox, and are neither restricted nor approved.';
 
 create or replace function gate_internal.fakes_summary() returns jsonb
 language sql stable
@@ -164,7 +164,8 @@ return (
         'rules_on_ip', array(
             select name
             from only gate.rules
-            where enabled and (expires_at <= now()) is not true and gate_internal.needs_address(condition)
+            join gate.rule_states using (id)
+            where is_running and gate_internal.needs_address(condition)
             order by priority desc, id),
         'should_spare_unproven', (select value = 'on' from gate.settings where name = 'ban_unverified_contacts')
             and exists (select from only gate.users where email_verified or verified_at is not null),

@@ -43,7 +43,8 @@ select coalesce(level, 'off') as level,
 from (
     select count(*) filter (where not shadow) as live_rules, count(*) filter (where shadow) as shadow_rules
     from only gate.rules
-    where action in ('reject', 'restrict') and enabled and (expires_at <= now()) is not true
+    join gate.rule_states using (id)
+    where action in ('reject', 'restrict') and is_running
 ) as stopping
 left join only gate_internal.protection on true;
 comment on view gate.protection is 'One row, which says whether anything stops a sign-up.';

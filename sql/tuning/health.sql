@@ -65,8 +65,8 @@ begin atomic
         group by id
     ) as failing
     join only gate.rules using (id)
-    where enabled
-        and (expires_at <= now()) is not true
+    join gate.rule_states using (id)
+    where is_running
         and failures >= 3
         and failures * 20 >= attempts
         -- A rule whose condition has changed since its last failure may have been fixed.

@@ -68,7 +68,7 @@ begin
         case when rejects then 'reject' else 'restrict' end,
         case when rejects then 429 else 403 end,
         case when rejects then 'Too many sign-ups like yours have just come. Please try again later, or contact us.' end,
-        'Held by gate.watch(), as part of an attack.', expiry, wave.id, in_shadow)
+        'Stopped by gate.watch(), as part of an attack.', expiry, wave.id, in_shadow)
     on conflict (name) do nothing;
     update only gate_internal.waves set ruled_at = clock_timestamp() where id = wave.id;
 end $$;

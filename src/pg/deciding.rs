@@ -20,6 +20,7 @@ use uuid::Uuid;
 
 use super::facts::{LiveFacts, Person};
 use super::report::{OrRaise, warn};
+use super::store::invite_uses::{self, Owner};
 use super::store::log::{self, Entry, Shadow, Trail};
 use super::store::rules::{self, Configuration};
 use super::store::{counts, housekeeping, recount, revising, users};
@@ -68,20 +69,20 @@ fn evaluate_with_withheld_email<'c>(
 }
 
 /// Runs the rules that apply on this occasion, apart from those that are `excused`. If an exception
-/// decides, this also returns its use.
+/// decides, this also returns the uses that it takes.
 fn evaluate<'c>(
     configuration: &'c Configuration,
     mode: Mode,
     (event, facts, scope): (&Event<'_>, &LiveFacts<'_>, &Scope<'_>),
     occasion: Occasion,
     excused: &Excused,
-) -> (Evaluation<'c>, Option<InviteUse>) {
+) -> (Evaluation<'c>, Option<Vec<InviteUse>>) {
     let policy = &configuration.policy;
     if occasion == Occasion::BansOnly {
         return (Evaluation::without_rules(scope), None);
     }
     let by_rules = policy.evaluate_in(mode, excused, scope);
-    let (milder, exception_use) = facts
+    let (milder, exception_uses) = facts
         .exception(&by_rules, |remaining| {
             policy.evaluate_with_exception(mode, excused, [scope, remaining])
         })
@@ -89,8 +90,8 @@ fn evaluate<'c>(
     let withheld = (occasion == Occasion::Signup)
         .then(|| evaluate_with_withheld_email(configuration, mode, event));
     let evaluation = milder.unwrap_or(by_rules).or_stricter(withheld.flatten());
-    let exception_use = exception_use.filter(|_| evaluation.outcome != Outcome::Reject);
-    (evaluation, exception_use)
+    let exception_uses = exception_uses.filter(|_| evaluation.outcome != Outcome::Reject);
+    (evaluation, exception_uses)
 }
 
 /// Whether the shadow rules need to be run on this attempt: one of them concerns it, and there is a log
@@ -189,8 +190,9 @@ pub struct LiveDecision {
     kept: Option<Document>,
     /// Whether the metadata has an invitation code that must not be stored.
     hides_code: bool,
-    /// The use of an invitation or an exception that the attempt owes its outcome to.
-    pub invite_use: InviteUse,
+    /// The use of an invitation that the attempt owes its outcome to, or one of an exception for each
+    /// contact that was let in.
+    invite_uses: Vec<InviteUse>,
     /// The same person's earlier counted attempts, which this attempt replaces.
     replaced: Vec<LoggedAttempt>,
     /// The guest whose anonymous sign-in this attempt replaces in the counts.
@@ -226,7 +228,7 @@ pub fn decide(
         has_invite: false,
         kept: None,
         hides_code: false,
-        invite_use: InviteUse::None,
+        invite_uses: Vec::new(),
         replaced: Vec::new(),
         guest: None,
     };
@@ -236,15 +238,16 @@ pub fn decide(
     };
     let facts = LiveFacts::new(&configuration, event, person, occasion != Occasion::Request);
     let scope = Scope::new(&event.attempt, &facts);
-    let (evaluation, exception_use) =
+    let (evaluation, exception_uses) =
         evaluate(&configuration, Mode::Live, (event, &facts, &scope), occasion, excused);
     let is_counted = is_logged && occasion.is_counted(evaluation.outcome);
     let replaced = if is_counted { facts.retried().to_vec() } else { Vec::new() };
-    let by_code =
-        || policy.rests_on_invite(&evaluation, excused, &scope).then(|| facts.invite_use(true));
-    let invite_use =
-        if occasion == Occasion::Request { None } else { exception_use.or_else(by_code) };
-    if invite_use.is_some() {
+    let by_code = || {
+        policy.rests_on_invite(&evaluation, excused, &scope).then(|| vec![facts.invite_use(true)])
+    };
+    let invite_uses =
+        if occasion == Occasion::Request { None } else { exception_uses.or_else(by_code) };
+    if invite_uses.is_some() {
         log::require_recordable();
     }
     let hides_code = facts.has_secret_code();
@@ -260,7 +263,7 @@ pub fn decide(
             .unwrap_or_else(|| hides_code && facts.invite_use(false) != InviteUse::None),
         kept: scope.kept(),
         hides_code,
-        invite_use: invite_use.unwrap_or(InviteUse::None),
+        invite_uses: invite_uses.unwrap_or_default(),
         replaced,
         guest: facts.guest().map(|guest| guest.id).filter(|_| is_counted),
         ..live_decision(&evaluation)
@@ -291,6 +294,18 @@ fn stored_metadata<'a>(
 }
 
 impl LiveDecision {
+    /// The first use of an invitation or an exception that the attempt owes its outcome to.
+    pub fn invite_use(&self) -> InviteUse {
+        self.invite_uses.first().copied().unwrap_or(InviteUse::None)
+    }
+
+    /// Gives the owner every use that the attempt owes its outcome to.
+    pub fn take_invite_uses(&self, owner: Owner<'_>) {
+        for invite_use in &self.invite_uses {
+            invite_uses::take(*invite_use, owner);
+        }
+    }
+
     /// Logs and counts the decision, as far as its occasion and the settings call for that.
     /// `has_user` says whether the attempt's user already exists or is made in the same call.
     /// Returns `None` if the attempt was invalid.

@@ -1,6 +1,7 @@
 //! What the rules ask of the database about a live attempt.
 
 use std::cell::{Cell, OnceCell};
+use std::mem::take;
 use std::net::IpAddr;
 
 use gate_core::condition::{Count, Facts, Scope};
@@ -31,6 +32,8 @@ pub struct Person<'a> {
     pub invitation: Option<i64>,
     /// A user who is to lose the attempt's email, as this person has proven it.
     pub displaces: Option<Uuid>,
+    /// Whether to ask what the rules would say had no reviewer let them in.
+    pub ignores_exceptions: bool,
 }
 
 /// The facts about one attempt. Each is looked up when a rule first asks for it.
@@ -115,7 +118,7 @@ impl<'a> LiveFacts<'a> {
     /// may still take the use.
     pub fn invite_use(&self, takes_turn: bool) -> InviteUse {
         *self.invite_use.get_or_init(|| {
-            let Person { user, invitation, displaces } = self.person;
+            let Person { user, invitation, displaces, .. } = self.person;
             let attempt = &self.event.attempt;
             if user.is_some_and(|user| self.has_been_admitted(user)) {
                 return InviteUse::AlreadySpent;
@@ -170,29 +173,46 @@ impl<'a> LiveFacts<'a> {
         exceptions.into_iter().map(find_use).find(|found| *found != InviteUse::None)
     }
 
+    /// Whether an exception covers the attempt's email, and whether one covers its phone. One that a
+    /// user has spent does not help them to a further contact.
+    fn contacts_let_in(&self) -> [bool; 2] {
+        let attempt = &self.event.attempt;
+        let stored = self.person.user.map(|user| &user.contacts);
+        let contacts = [
+            (&attempt.email, stored.and_then(|stored| stored.email.as_ref())),
+            (&attempt.phone, stored.and_then(|stored| stored.phone.as_ref())),
+        ];
+        let uses = contacts
+            .map(|(given, _)| (!given.is_empty()).then(|| self.exception_use(given, false))?);
+        let adds_contact = contacts.iter().zip(uses).any(|((given, stored), found)| {
+            !given.is_empty() && *stored != Some(given) && found.is_none()
+        });
+        uses.map(|found| found.is_some_and(|it| it != InviteUse::AlreadySpent || !adds_contact))
+    }
+
     /// If a reviewer has let the attempt's email or phone in, and that makes `stopped` milder, this
-    /// returns the evaluation that takes its place, and the use that it takes.
+    /// returns the evaluation that takes its place, and the uses that it takes.
     pub fn exception<'p>(
         &self,
         stopped: &Evaluation<'p>,
         evaluate: impl FnOnce(&Scope<'_>) -> Evaluation<'p>,
-    ) -> Option<(Evaluation<'p>, InviteUse)> {
+    ) -> Option<(Evaluation<'p>, Vec<InviteUse>)> {
         let is_by_rules = stopped.rule().is_some() || matches!(stopped.decider, Decider::Default);
-        if stopped.outcome == Outcome::Allow || !is_by_rules {
+        if stopped.outcome == Outcome::Allow || !is_by_rules || self.person.ignores_exceptions {
             return None;
         }
-        let attempt = &self.event.attempt;
-        let is_let_in =
-            |contact: &&String| !contact.is_empty() && self.exception_use(contact, false).is_some();
-        let [email, phone] =
-            [&attempt.email, &attempt.phone].map(|contact| Some(contact).filter(is_let_in));
-        let contact = email.or(phone)?;
-        let mut remaining = attempt.clone();
-        email.inspect(|_| remaining.email.clear());
-        phone.inspect(|_| remaining.phone.clear());
+        let are_let_in = self.contacts_let_in();
+        are_let_in.contains(&true).then_some(())?;
+        let mut remaining = self.event.attempt.clone();
+        let let_in: Vec<String> = [&mut remaining.email, &mut remaining.phone]
+            .into_iter()
+            .zip(are_let_in)
+            .filter_map(|(contact, is_let_in)| is_let_in.then(|| take(contact)))
+            .collect();
         let milder = evaluate(&Scope::new(&remaining, self));
         stopped.is_stricter_than(&milder).then_some(())?;
-        Some((milder, self.exception_use(contact, self.takes_locks)?))
+        let uses = let_in.iter().map(|contact| self.exception_use(contact, self.takes_locks));
+        Some((milder, uses.collect::<Option<_>>()?))
     }
 
     /// Whether the attempt's `invite_code` must stay out of every table. If a rule looks codes up in a

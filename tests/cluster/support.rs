@@ -142,3 +142,42 @@ fn a_note_is_erased_with_its_user_and_a_name_cannot_be_assumed() {
         "0"
     );
 }
+
+#[test]
+fn a_sign_up_spends_each_exception_that_it_passes_by() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.run("select gate.configure('default_action', 'reject'), gate.let_in('kim@a.com'), gate.let_in('+14155550142')");
+    session.sign_up("'kim@a.com', phone => '+14155550142'");
+    assert_eq!(decided(session, "'eve@a.com', phone => '+14155550142'"), "reject|default");
+
+    session.run(
+        r#"select gate.let_in('bo@a.com'), gate.let_in('+14155550143');
+           select gate.hook_evaluate_signup('{"user": {"email": "bo@a.com", "phone": "14155550143"}}');
+           select gate.register_user(gen_random_uuid(), 'bo@a.com', phone => '+14155550143')"#,
+    );
+    assert_eq!(session.one("select count(user_id) from gate.invite_uses"), "4");
+}
+
+#[test]
+fn a_member_who_was_let_in_changes_their_contacts_as_any_other() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.rule("isDisposableEmail && phoneCountry == 'US'", "reject");
+    session.run("select gate.configure('default_action', 'reject'), gate.let_in('+14155550142'), gate.let_in('kim.lee@gmail.com')");
+    let by_phone = session.sign_up("phone => '+14155550142', auth_method => 'otp'");
+    let by_email = session.sign_up("'kimlee@gmail.com', email_verified => true");
+    for (user, email, outcome) in [
+        (&by_phone, "a@mailinator.com", "reject"),
+        (&by_phone, "a@example.com", "allow"),
+        (&by_email, "kim@example.com", "allow"),
+    ] {
+        let change = format!("select gate.change_email('{user}', '{email}') ->> 'outcome'");
+        assert_eq!(session.one(&change), outcome, "{email}");
+    }
+    session.run(&format!("select gate.delete_user('{by_email}')"));
+    assert_eq!(
+        session.run("select after from gate.audit_log where after::text like '%kim%'"),
+        [""; 0]
+    );
+}

@@ -274,3 +274,24 @@ fn undoing_gives_only_orders_that_have_been_and_can_undo_foretells_it() {
     }
     assert_eq!(results.len(), 2);
 }
+
+#[test]
+fn a_move_is_not_redone_once_the_move_before_it_has_been_undone() {
+    let cluster = Cluster::new();
+    let admin = &mut cluster.connect_as("gate_admin");
+    admin.run("insert into gate.rules (name, condition, action) values ('a', 'false', 'log'), ('b', 'false', 'log'), ('c', 'false', 'log')");
+    let mut change = |statement: &str| {
+        admin.run(statement);
+        admin.one("select max(change) from gate.audit_log")
+    };
+    let first = change("select gate.move_rule('c', before => 'a')");
+    let second = change("select gate.move_rule('b', before => 'a')");
+    let second_undone = change(&format!("select gate.undo({second})"));
+    let first_undone = change(&format!("select gate.undo({first})"));
+    assert_eq!(admin.one(&format!("select gate.can_undo({second_undone})")), "f");
+    admin.run(&format!("select gate.undo({first_undone}); select gate.undo({second_undone})"));
+    assert_eq!(
+        admin.one("select string_agg(name, '' order by priority desc, id) from gate.rules"),
+        "cba"
+    );
+}

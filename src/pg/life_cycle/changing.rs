@@ -13,7 +13,7 @@ use super::{addresses, banning, checking};
 use crate::pg::deciding::{self, LiveDecision};
 use crate::pg::facts::Person;
 use crate::pg::report::OrRaise;
-use crate::pg::store::invite_uses::{self, Owner};
+use crate::pg::store::invite_uses::Owner;
 use crate::pg::store::{bans, revising, settings, users};
 use crate::pg::sys::backend;
 
@@ -87,20 +87,21 @@ fn check_and_record(
         user: Some(user),
         invitation: check.invitation,
         displaces: displaced.map(|other| other.id),
+        ..Person::default()
     };
     let (live, has_skipped_rejection) =
         deciding::with_stable_config(|| checking::run(check, person));
     if check.occasion.is_counted(live.decision.outcome) {
         revising::uncount(user.id);
     }
-    invite_uses::take(live.invite_use, Owner::User(user.id));
+    live.take_invite_uses(Owner::User(user.id));
     let recorded = live.record(checking::event(&check.attempt, person), true);
     let result = CheckResult {
         decision: live.decision.clone(),
         record: recorded.map(|recorded| {
             recorded.signup().converted_at(backend::transaction_start()).or_raise()
         }),
-        rests_on_invite: live.invite_use != InviteUse::None,
+        rests_on_invite: live.invite_use() != InviteUse::None,
         has_skipped_rejection,
     };
     (result, Some(live))

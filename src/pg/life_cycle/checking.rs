@@ -48,6 +48,7 @@ fn applies_without_the_change(
     skipped: &Excused,
 ) -> bool {
     let mut skipped = skipped.clone();
+    let person = Person { ignores_exceptions: true, ..person };
     loop {
         let mut checked = decide(previous, Occasion::Request, person, &skipped);
         let earlier = checked.decision();

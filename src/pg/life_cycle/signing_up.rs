@@ -40,12 +40,12 @@ pub fn sign_up(id: Uuid, arguments: &Document, email_verified: bool) -> Decision
         let user = User { signup: recorded.signup(), ..user }.with_decision(&live.decision, now);
         // No use of the invitation was reserved, because the email was taken when the rules ran. The call
         // fails even if the email is free now, or the user would get in without spending a use.
-        if matches!(live.invite_use, InviteUse::EmailTaken { .. }) {
+        if matches!(live.invite_use(), InviteUse::EmailTaken { .. }) {
             addresses::raise_taken();
         }
         addresses::take(&user, displaced);
         users::insert(&user);
-        invite_uses::take(live.invite_use, Owner::User(id));
+        live.take_invite_uses(Owner::User(id));
     }
     live.run_housekeeping();
     live.decision
@@ -58,7 +58,7 @@ pub fn hook(event: Result<Event<'_>>) -> Decision {
         (live, planned)
     });
     if let Some((recorded, (pending_attempt, earlier))) = live.record(event, false).zip(planned) {
-        keep(&recorded, pending_attempt, &earlier, live.invite_use);
+        keep(&recorded, pending_attempt, &earlier, &live);
     }
     live.run_housekeeping();
     live.decision
@@ -88,7 +88,7 @@ fn plan_pending(
     let device = || configuration.settings.device_key.id_in(attempt.signals, attempt.user_metadata);
     let matters = configuration.policy.finds_duplicates && !event.attempt.email.is_empty()
         || !event.identities.is_empty()
-        || live.invite_use.invitation().is_some()
+        || live.invite_use().invitation().is_some()
         || !configuration.settings.log_decisions && device().is_some();
     match outcome {
         Outcome::Restrict => log::require_recordable(),
@@ -98,7 +98,7 @@ fn plan_pending(
     let pending_attempt = PendingAttempt::new(
         event,
         live.decision.clone(),
-        live.invite_use.invitation(),
+        live.invite_use().invitation(),
         backend::now(),
     );
     let earlier = pending::by(pending_attempt.event_user_id, &pending_attempt.keys);
@@ -114,7 +114,7 @@ fn keep(
     recorded: &Recorded<'_>,
     pending_attempt: PendingAttempt,
     earlier: &[PendingAttempt],
-    invite_use: InviteUse,
+    live: &LiveDecision,
 ) {
     let (id, decided_at) = recorded.key.unwrap_or_else(log::new_key);
     let replaced =
@@ -126,7 +126,7 @@ fn keep(
     if replaced().any(|old| old.invitation.is_some()) {
         invite_uses::release_reservations(&ids);
     }
-    invite_uses::take(invite_use, Owner::Attempt(id, recorded.event.contact().as_deref()));
+    live.take_invite_uses(Owner::Attempt(id, recorded.event.contact().as_deref()));
     let signup = recorded.signup().with_identities(&recorded.event.identities).or_raise();
     pending::add(
         &PendingAttempt { id, decided_at, signup, ..pending_attempt },

@@ -91,14 +91,19 @@ pub fn erase(user_id: Uuid, contacts: &[String]) {
              update only gate_internal.invite_uses
              set person = null, user_id = null
              where user_id = $1
-             returning invite_id)
-         update only gate_internal.invites
-         set email = null, phone = null
-         where (id = any (array(table spent)) or mailbox_hash = any ($2))
-             and coalesce(email, phone) is not null
-             and not exists (
-                 select from only gate_internal.invite_uses
-                 where invite_id = id and user_id <> $1)",
+             returning invite_id),
+         blanked as (
+             update only gate_internal.invites
+             set email = null, phone = null
+             where (id = any (array(table spent)) or mailbox_hash = any ($2))
+                 and coalesce(email, phone) is not null
+                 and not exists (
+                     select from only gate_internal.invite_uses
+                     where invite_id = id and user_id <> $1)
+             returning 'invite ' || id)
+         update only gate_internal.audit_trail
+         set after = null, about = null
+         where object = any (array(table blanked)) and action = 'let in'",
         values![user_id, &*mailboxes],
     );
 }

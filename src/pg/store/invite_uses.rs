@@ -115,6 +115,7 @@ pub fn find_use(invitation: &Invitation, invitee: Invitee<'_>, takes_lock: bool)
 }
 
 /// Whom a use of an invitation is given to.
+#[derive(Clone, Copy)]
 pub enum Owner<'a> {
     User(Uuid),
     /// An attempt, given by its id and its contact. It only reserves the use.

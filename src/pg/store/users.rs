@@ -21,7 +21,7 @@ const ONLY_BANNED: &str = "ban";
 pub fn unknown(id: Option<Uuid>) -> Problem {
     let id = id.map_or("null".to_owned(), |id| id.to_string());
     Problem::new(Code::NotFound, format!("user {id} does not exist")).hint(
-        "Users come from gate.sign_up() and gate.register_user(). A rejected sign-up has no id.",
+        "The user may have been deleted. A rejected sign-up makes no user.",
     )
 }
 

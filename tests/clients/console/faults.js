@@ -285,6 +285,26 @@ await check("lifting a ban says what still keeps the person out", async () => {
   await shows("The ban is lifted. They now wait for review");
 });
 
+await check("Unban lifts one ban, whatever the query's plan", async () => {
+  await many(30, "a.test");
+  await run("select gate.ban_user(id) from gate.users; analyze");
+  await page.goto("/review?banned=1");
+  await click("Unban u7@a.test");
+  await confirm();
+  await shows("The ban is lifted.");
+  assert.equal(Number(await value("select count(*) from gate.bans")), 29);
+});
+
+await check("nobody is offered an exception whom the ban on their phone would stop", async () => {
+  await value("select gate.ban_user($1)", await signUp("eve@example.com", "+14155550142"));
+  await signUp("kim@example.com", "+14155550142");
+  await page.goto("/review?find=kim@example.com");
+  await shows("which is banned");
+  assert.equal(await page.getByRole("button", { name: "Let them in" }).count(), 0);
+  await click("+14155550142", "link");
+  await shows("This email or phone is banned");
+});
+
 await check(
   "the queue takes notes and an end, and an emptied last page shows the first",
   async () => {

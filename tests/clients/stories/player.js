@@ -49,6 +49,7 @@ class Play {
       const rows = Array.from({ length: Number(size) }, (_, number) => ({
         user_id: `crowd ${number}`,
         email: email.replace("@", `${number}x@`),
+        verified_at: true,
         ip,
         signals: { device },
         user_metadata: { device },

@@ -16,6 +16,7 @@ where id = any (array(select split_part(shown, ' ', 1)::uuid from jsonb_array_el
     and $1 -> 'shown' ? (id || ' ' || version);
 
 -- piece: chosen
+-- Call a function that writes from the select list. In a where clause, it may run on rows that were not chosen.
 select * from gate.user_standing
 where id = any (array(select jsonb_array_elements_text($1 -> 'ids')::uuid))
 order by id
@@ -108,11 +109,13 @@ select jsonb_build_object('message', 'The note is added.') from gate.add_note(($
 \i unchanged
 select jsonb_build_object(
     'message', 'The ban is lifted.',
-    'noted', case when $1 ? 'note' and not is_deleted then gate.add_note(id, $1 ->> 'note') end)
+    'lifted', count(gate.unban_user(id)),
+    'noted', count(case when $1 ? 'note' and not is_deleted then gate.add_note(id, $1 ->> 'note') end))
 from (
     \i chosen
 ) as chosen
-where gate.unban_user(id);
+where is_banned
+having count(*) > 0;
 select jsonb_build_object('message', ($1 ->> 'message') || ' Another ban still covers that email or phone.')
 from (select $1 ->> 'contact' as email, null as phone union all select email, phone from (
     \i chosen

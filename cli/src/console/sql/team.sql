@@ -8,7 +8,7 @@ select jsonb_build_object('rows', array(
 -- action: create-link
 select jsonb_build_object(
     'message', format('Send this link to %s. It works once, within 15 minutes, and cannot be shown again.', btrim($1 ->> 'name')),
-    'secret', gate.create_console_link(btrim($1 ->> 'name'), $1 ? 'is_admin'));
+    'secret', gate.create_console_link(btrim($1 ->> 'name'), coalesce(($1 ->> 'is_admin')::boolean, false)));
 
 -- action: end-session
 select jsonb_build_object('message', 'That link or session no longer works.')
