@@ -7,3 +7,7 @@ from django import forms
 class SignupForm(allauth_forms.SignupForm):
     first_name = forms.CharField()
     last_name = forms.CharField()
+
+
+class WholeNameForm(allauth_forms.SignupForm):
+    name = forms.CharField()

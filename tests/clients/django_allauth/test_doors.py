@@ -18,11 +18,12 @@ from django.core.exceptions import ImproperlyConfigured
 from django.core.management import call_command
 from django.db import connection, transaction
 from django.db.models.signals import pre_save
+from django.http import HttpRequest
 from django.test import override_settings
 from github import PROVIDER
 from psycopg.types.json import Jsonb
 from readme_site import start, usual_settings
-from visitors import Visitor, act, set_up, stored, value
+from visitors import Visitor, act, ban_a_former_user, set_up, stored, value
 
 chosen = usual_settings(PROVIDER) | {
     "ROOT_URLCONF": "api_pages",
@@ -223,6 +224,22 @@ class CredentialsTest(unittest.TestCase):
         claims = value("select gate.verify_token(%s)", signup_gate.issue_token(user))
         self.assertEqual(claims["email"], user.email)
 
+    def test_only_the_save_that_deactivates_a_user_is_audited(self) -> None:
+        user = User.objects.create_user("inga", "inga@ok.example")
+        before = value("select count(*) from gate.audit_log")
+        user.is_active = False
+        for _ in range(3):
+            user.save()
+        self.assertEqual(value("select count(*) from gate.audit_log"), before + 1)
+
+    def test_an_inactive_user_is_granted_nothing_until_they_are_active_again(self) -> None:
+        browser, user = member("ivo@ok.example")
+        browser.follow_mail()
+        for is_active, reason in [(False, "inactive"), (True, None)]:
+            user.is_active = is_active
+            user.save()
+            self.assertEqual(signup_gate.claim(user, "trial"), signup_gate.Claim(is_active, reason))
+
     def test_a_held_user_is_told_why(self):
         browser, user = member("di@odd.example")
         value("select gate.restrict_user(gate.user_id(%s), '<b>Soon.', 'secret')", str(user.pk))
@@ -316,6 +333,101 @@ class ContactsTest(unittest.TestCase):
             values ('facts', 'countryCode == "AQ" || riskScores.bot > 80', 'reject', 'Far.')""")
         for headers in [{"X-Country": "AQ"}, {"X-Score": "90"}]:
             self.assertIn("Far.", Browser(**headers).password("ida@ok.example").text)
+
+
+def captcha(request: HttpRequest, email: str) -> dict[str, bool]:
+    return {"captcha": "X-Captcha" in request.headers}
+
+
+class CaptchaTest(unittest.TestCase):
+    """Only the request that adds an address has a solved CAPTCHA."""
+
+    def setUp(self) -> None:
+        self.enterContext(override_settings(SIGNUP_GATE_SIGNALS=f"{__name__}.captcha"))
+        self.add_rule('emailDomain == "relay.example" && !signals.?captcha.orValue(false)')
+        self.addCleanup(value, "delete from gate.rules where public_message = 'Prove it.'")
+
+    def add_rule(self, condition: str) -> None:
+        rule = """insert into gate.rules (name, condition, action, public_message)
+            values (md5(%s), %s, 'reject', 'Prove it.')"""
+        value(rule, condition, condition)
+
+    def member_who_adds(self, name: str) -> Browser:
+        browser, email = Browser(), f"{name}@relay.example"
+        browser.oauth(f"{name}@ok.example")
+        self.assertIn("Prove it.", browser.submit("email", email=email, action_add="").text)
+        browser.headers["X-Captcha"] = "solved"
+        browser.submit("email", email=email, action_add="")
+        del browser.headers["X-Captcha"]
+        return browser
+
+    @override_settings(ACCOUNT_CHANGE_EMAIL=True)
+    def test_the_mailed_link_needs_none_in_any_browser(self) -> None:
+        browser = self.member_who_adds("abe")
+        Browser().follow_mail()
+        self.assertEqual(browser.me()["email"], "abe@relay.example")
+
+    @override_settings(
+        ACCOUNT_CHANGE_EMAIL=True,
+        ACCOUNT_EMAIL_VERIFICATION="mandatory",
+        ACCOUNT_EMAIL_VERIFICATION_BY_CODE_ENABLED=True,
+    )
+    def test_the_mailed_code_needs_none(self) -> None:
+        browser = self.member_who_adds("bea")
+        [code] = re.findall(r"^[A-Z0-9-]{6,}$", mail.outbox[-1].body, re.MULTILINE)
+        browser.submit("confirm-email", code=code)
+        self.assertEqual(browser.me()["email"], "bea@relay.example")
+
+    def test_making_it_primary_needs_none(self) -> None:
+        browser = self.member_who_adds("cal")
+        browser.follow_mail()
+        browser.submit("email", email="cal@relay.example", action_primary="")
+        self.assertEqual(browser.me()["email"], "cal@relay.example")
+
+    def test_making_it_primary_needs_no_request(self) -> None:
+        browser = self.member_who_adds("dee")
+        user = User.objects.get(email="dee@ok.example")
+        user.emailaddress_set.get(primary=False).set_as_primary()
+        self.assertEqual(browser.me()["email"], "dee@relay.example")
+
+    def test_going_back_to_the_address_of_the_sign_up_needs_none(self) -> None:
+        browser = Browser(**{"X-Captcha": "solved"})
+        browser.password("eli@relay.example")
+        del browser.headers["X-Captcha"]
+        browser.submit("email", email="eli@ok.example", action_add="")
+        for email in ["eli@ok.example", "eli@relay.example"]:
+            browser.submit("email", email=email, action_primary="")
+            self.assertEqual(browser.me()["email"], email)
+
+    @override_settings(ACCOUNT_CHANGE_EMAIL=True)
+    def test_a_later_rule_or_ban_still_applies(self) -> None:
+        browser = self.member_who_adds("flo")
+        self.add_rule('email == "flo@relay.example"')
+        self.assertIn("Prove it.", browser.follow_mail().text)
+        self.assertEqual(browser.me()["email"], "flo@ok.example")
+        browser = self.member_who_adds("gil")
+        ban_a_former_user("gil@relay.example")
+        self.assertIn("was rejected", browser.follow_mail().text)
+        self.assertEqual(browser.me()["email"], "gil@ok.example")
+
+    def test_an_address_that_was_removed_needs_a_new_one(self) -> None:
+        browser = self.member_who_adds("hob")
+        browser.submit("email", email="hob@relay.example", action_remove="")
+        page = browser.submit("email", email="hob@relay.example", action_add="")
+        self.assertIn("Prove it.", page.text)
+
+    def test_a_site_that_has_not_migrated_still_works(self) -> None:
+        call_command("migrate", "signup_gate", "zero", verbosity=0)
+        self.addCleanup(call_command, "migrate", verbosity=0)
+        browser = self.member_who_adds("ike")
+        browser.follow_mail()
+        browser.headers["X-Captcha"] = "solved"
+        browser.submit("email", email="ike@relay.example", action_primary="")
+        self.assertEqual(browser.me()["email"], "ike@relay.example")
+        User.objects.get(email="ike@relay.example").delete()
+
+    def test_no_migration_is_missing(self) -> None:
+        call_command("makemigrations", "signup_gate", check=True, verbosity=0)
 
 
 class RowsTest(unittest.TestCase):

@@ -2,6 +2,7 @@
 
 import re
 import unittest
+from importlib import import_module
 from typing import Any
 
 from django.contrib.auth import get_user_model
@@ -62,6 +63,14 @@ class ProvidersAddressesTest(unittest.TestCase):
         browser = Browser()
         browser.oauth("di@ok.example,di@bad.example")
         self.assertEqual(browser.me()["email"], "di@ok.example")
+
+    def test_such_an_address_signs_in_but_cannot_become_the_main_one(self) -> None:
+        Browser().oauth("dot@ok.example,dot@bad.example")
+        browser = Browser()
+        browser.sign_in_by_code("dot@bad.example")
+        page = browser.submit("email", email="dot@bad.example", action_primary="")
+        self.assertIn("Not you.", page.text)
+        self.assertEqual(browser.me()["email"], "dot@ok.example")
 
     def test_a_ban_covers_the_providers_second_address(self) -> None:
         Browser().oauth("ed@ok.example,ed2@ok.example")
@@ -179,3 +188,27 @@ class EvidenceTest(unittest.TestCase):
         names = {"username": "max7", "first_name": "Max", "last_name": "Born"}
         Browser().submit("signup", email="max@ok.example", password1="correct horse", **names)
         self.assertEqual(logged("user_metadata"), {**names, "name": "Max Born"})
+
+    @override_settings(ACCOUNT_FORMS={"signup": "named_form.WholeNameForm"})
+    def test_the_rules_read_all_of_a_forms_own_name(self) -> None:
+        value("""insert into gate.rules (name, condition, action, public_message) values
+            ('links', 'userMetadata.?name.orValue("").contains("http")', 'reject', 'No links.')""")
+        self.addCleanup(value, "delete from gate.rules where name = 'links'")
+        name = "x" * 300 + " http://spam.example"
+        page = Browser().submit("signup", email="ned@ok.example", name=name)
+        self.assertIn("No links.", page.text)
+
+
+def errors_of_form(email: str) -> dict[str, list[str]]:
+    form = import_module("allauth.account.forms").SignupForm({"email": email})
+    return dict(form.errors)
+
+
+class NoRequestTest(unittest.TestCase):
+    def test_a_form_asks_the_rules(self) -> None:
+        self.assertEqual(errors_of_form("oda@ok.example"), {})
+        self.assertEqual(errors_of_form("oda@bad.example"), {"__all__": ["Not you."]})
+
+    def test_a_form_says_that_an_address_is_taken(self) -> None:
+        User.objects.create_user("pia", "pia@ok.example")
+        self.assertEqual(list(errors_of_form("pia@ok.example")), ["email"])

@@ -1,4 +1,4 @@
-"""A site whose clients sign up and in through dj-rest-auth."""
+"""A site whose clients sign up and in through dj-rest-auth, and which has django-axes."""
 
 import unittest
 from importlib import import_module
@@ -25,7 +25,10 @@ chosen["INSTALLED_APPS"] += [
     "rest_framework.authtoken",
     "dj_rest_auth",
     "dj_rest_auth.registration",
+    "axes",
 ]
+chosen["MIDDLEWARE"] += ["axes.middleware.AxesMiddleware"]
+chosen["AUTHENTICATION_BACKENDS"].insert(0, "axes.backends.AxesStandaloneBackend")
 URL = start(chosen)
 User = get_user_model()
 setUpModule = set_up
@@ -59,6 +62,14 @@ def email_behind(reply: Response) -> str | None:
     return app.get(f"{URL}/rest/user/").json().get("email")
 
 
+def with_a_restricted_users_cookie(email: str) -> App:
+    app = App()
+    app.register(email)
+    app.call("login", email=email, password=PASSWORD)
+    act("restrict", User.objects.get(email=email))
+    return app
+
+
 class RejectionTest(unittest.TestCase):
     def assert_rejected(self, reply: Response, email: str) -> None:
         self.assertFalse(User.objects.filter(email=email).exists())
@@ -81,6 +92,14 @@ class RejectionTest(unittest.TestCase):
         self.assert_rejected(App().github("d@bad.example"), "d@bad.example")
         self.assertEqual(answer(App().github("d@odd.example")), (403, RESTRICTION))
 
+    @override_settings(SOCIALACCOUNT_ADAPTER="own_adapters.AsksForConsent")
+    def test_the_rules_are_asked_where_dj_rest_auth_ignores_the_adapters_response(self) -> None:
+        User.objects.filter(username="octocat").update(username="renamed too")
+        self.assert_rejected(App().github("o@bad.example"), "o@bad.example")
+        ban_a_former_user("o2@ok.example")
+        self.assertEqual(App().github("o@ok.example,o2@ok.example").status_code, 400)
+        self.assertEqual(answer(App().github("o@odd.example")), (403, RESTRICTION))
+
     def test_a_providers_account_with_a_banned_address_is_not_linked(self) -> None:
         ban_a_former_user("gone@ok.example")
         app = App()
@@ -99,6 +118,25 @@ class InvitationTest(unittest.TestCase):
     def test_a_sign_up_by_a_provider_takes_a_code(self) -> None:
         reply = App().github("g@odd.example", invite_code=value("select gate.create_invite()"))
         self.assertEqual(email_behind(reply), "g@odd.example")
+
+    @configured("default_action", "restrict")
+    def test_a_user_who_waits_redeems_a_code_through_their_provider(self) -> None:
+        for code in ["", "a guess"]:
+            self.assertEqual(App().github("p@ok.example", invite_code=code).status_code, 403)
+        reply = App().github("p@ok.example", invite_code=value("select gate.create_invite()"))
+        self.assertEqual(email_behind(reply), "p@ok.example")
+
+    @configured("default_action", "restrict")
+    def test_a_user_who_waits_redeems_a_code_with_their_password(self) -> None:
+        App().register("q@ok.example")
+        code = value("select gate.create_invite()")
+        reply = App().call("login", email="q@ok.example", password=PASSWORD, invite_code=code)
+        self.assertEqual(email_behind(reply), "q@ok.example")
+
+    def test_a_later_code_lifts_no_rules_restriction(self) -> None:
+        App().github("r@odd.example")
+        reply = App().github("r@odd.example", invite_code=value("select gate.create_invite()"))
+        self.assertEqual(answer(reply), (403, RESTRICTION))
 
     def test_a_code_that_is_no_text_is_just_a_wrong_code(self) -> None:
         reply = App().register("h@odd.example", invite_code={"a": ["\0"]})
@@ -150,3 +188,39 @@ class RestrictionTest(unittest.TestCase):
         self.assertIsNone(email_behind(reply))
         refreshed = App().call("token/refresh", refresh=reply.json()["refresh"])
         self.assertEqual(refreshed.status_code, 401)
+
+    def test_a_restricted_users_password_is_no_failure_and_gets_the_message(self) -> None:
+        App().register("s@odd.example")
+        self.addCleanup(value, "delete from axes_accessattempt")
+        for _ in range(4):
+            app = App()
+            reply = app.call("login", email="s@odd.example", password=PASSWORD)
+            self.assertEqual(answer(reply), (403, RESTRICTION))
+            self.assertFalse(app.cookies)
+        self.assertEqual(value("select count(*) from axes_accessattempt"), 0)
+        self.assertEqual(app.call("login", email="s@odd.example", password="no").status_code, 400)
+        self.assertEqual(value("select count(*) from axes_accessattempt"), 1)
+
+    def test_a_restricted_user_can_sign_out(self) -> None:
+        app = with_a_restricted_users_cookie("t@ok.example")
+        self.assertEqual(app.call("logout").status_code, 200)
+        self.assertNotIn("jwt", app.cookies)
+
+    def test_a_restricted_users_cookie_does_not_stop_the_next_person(self) -> None:
+        App().register("u2@ok.example")
+        app = with_a_restricted_users_cookie("u@ok.example")
+        reply = app.call("login", email="u2@ok.example", password=PASSWORD)
+        self.assertEqual(email_behind(reply), "u2@ok.example")
+
+    def test_a_view_for_members_tells_a_restricted_user_why_whatever_class_is_next(self) -> None:
+        app = with_a_restricted_users_cookie("v@ok.example")
+        view = import_module("dj_rest_auth.views").UserDetailsView
+        unguarded = import_module("dj_rest_auth.jwt_auth").JWTCookieAuthentication
+        classes = [*view.authentication_classes, unguarded]
+        with mock.patch.object(view, "authentication_classes", classes):
+            reply = app.get(f"{URL}/rest/user/")
+        self.assertEqual(answer(reply), (401, {"detail": "This account is restricted."}))
+
+    def test_verifying_a_token_does_not_look_at_its_user(self) -> None:
+        token = with_a_restricted_users_cookie("w@ok.example").cookies["jwt"]
+        self.assertEqual(App().call("token/verify", token=token).status_code, 200)

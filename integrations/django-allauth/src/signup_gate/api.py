@@ -31,7 +31,7 @@ class Standing:
 @dataclass(frozen=True)
 class Claim:
     granted: bool
-    #: already_claimed, same_person, unverified or restricted; None if it is granted.
+    #: already_claimed, same_person, unverified, restricted or inactive; None if it is granted.
     reason: str | None
 
     def __bool__(self) -> bool:
@@ -78,9 +78,11 @@ def issue_token(user: Any) -> str:
 
 
 def claim(user: Any, benefit: str) -> Claim:
-    """Grants a benefit, such as a free trial, once to a person. While signup_gate is off, everyone gets it."""
+    """Grants a benefit, such as a free trial, once to a person. While signup_gate is off, any active user gets it."""
     if not user.is_authenticated:
         raise ValueError("only a signed-in user can claim a benefit")
+    if not user.is_active:
+        return Claim(False, "inactive")
     if not is_on():
         return Claim(True, None)
     # The extension may have missed a proof.

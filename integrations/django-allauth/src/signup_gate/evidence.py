@@ -30,16 +30,18 @@ def profile_in(fields: Json) -> Json:
     return _texts(name=name, username=fields.get("username"))
 
 
-def metadata_of(request: HttpRequest, fields: Json, sociallogin: Any) -> Json:
+def metadata_of(request: HttpRequest | None, fields: Json, sociallogin: Any) -> Json:
     typed = {k: v for k, v in fields.items() if k not in OWN_FIELDS and "password" not in k}
-    given = sociallogin.state.get(PROFILE, {}) if sociallogin else {}
-    metadata = typed | given | profile_in(fields)
+    given = sociallogin.state.get(PROFILE, getattr(sociallogin, PROFILE, {})) if sociallogin else {}
+    metadata = given | profile_in(fields) | typed
     code = fields.get("invite_code") or getattr(request, SENT_CODE, None)
-    return metadata | _texts(invite_code=code or request.session.get(INVITE_KEY))
+    return metadata | _texts(invite_code=code or getattr(request, "session", {}).get(INVITE_KEY))
 
 
-def signals_of(request: HttpRequest) -> Json:
+def signals_of(request: HttpRequest | None) -> Json:
     """Only a sign-up has these, as a later change may come from an admin's browser."""
+    if request is None:
+        return {}
     device = getattr(settings, "SIGNUP_GATE_DEVICE", None)
     return _texts(
         user_agent=request.headers.get("User-Agent"),

@@ -9,22 +9,25 @@ from allauth.core import context
 from django.contrib.auth import get_user_model
 from django.db import connections, transaction
 
-from . import accounts, gate
+from . import accepted, accounts, gate
 from .accounts import Arrival, arrival_of
 from .switch import gate_database, users_database
 
 
-def follow(user_id: object, arrival: Arrival | None = None) -> None:
+def follow(user_id: object, arrival: Arrival | None = None, was_active: bool = False) -> None:
     """From the row, as any copy of the user may be out of date."""
     user = get_user_model()._base_manager.using(users_database()).filter(pk=user_id).first()
     if user is None:
         gate.delete(user_id)
         return
     arrival = arrival or Arrival()
-    account = accounts.account_of(user, arrival, is_known=gate.get_user(user_id) is not None)
+    found = gate.get_user(user_id)
+    account = accounts.account_of(user, arrival, is_known=found is not None)
     client = accounts.known_clients(context.request).get(account["email"], {})
+    if not client and found and (found["email"] or "").lower() != account["email"]:
+        client = {"signals": accepted.signals_of(user_id, account["email"])}
     gate.follow(user_id, account, {**client, "request_id": arrival.request_id})
-    if not user.is_active:
+    if was_active and not user.is_active:
         gate.revoke_tokens(user_id)
 
 
@@ -34,11 +37,11 @@ def _must_wait() -> bool:
     return users != gate_database() and connections[users].in_atomic_block
 
 
-def tell(user_id: object, arrival: Arrival | None = None) -> None:
+def tell(user_id: object, arrival: Arrival | None = None, was_active: bool = False) -> None:
     if _must_wait():
-        transaction.on_commit(partial(follow, user_id, arrival), using=users_database())
+        transaction.on_commit(partial(follow, user_id, arrival, was_active), using=users_database())
     else:
-        follow(user_id, arrival)
+        follow(user_id, arrival, was_active)
 
 
 def _agrees(found: gate.Json, user: Any) -> bool:

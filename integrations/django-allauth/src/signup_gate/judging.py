@@ -7,12 +7,14 @@ from allauth.account.utils import filter_users_by_email
 from allauth.core import context
 from django.http import HttpRequest
 
-from . import accounts, evidence, gate
+from . import accepted, accounts, evidence, gate
 from .accounts import Arrival
 from .following import glimpse
 from .gate import Json
 from .refusing import refuse, refuse_provider
 from .switch import is_on
+
+SOCIAL_LOGIN = "_signup_gate_social_login"
 
 
 def _method_of(form: Any, sociallogin: Any) -> str:
@@ -24,7 +26,7 @@ def _method_of(form: Any, sociallogin: Any) -> str:
     return "password" if fields.get("password1") or fields.get("password") else "otp"
 
 
-def _attempt(request: HttpRequest, form: Any, sociallogin: Any) -> tuple[Json, Json]:
+def _attempt(request: HttpRequest | None, form: Any, sociallogin: Any) -> tuple[Json, Json]:
     """Returns the `user` and the `metadata` of a newcomer's event."""
     fields = form.cleaned_data if form else {}
     account: Json = {
@@ -39,11 +41,11 @@ def _attempt(request: HttpRequest, form: Any, sociallogin: Any) -> tuple[Json, J
             "app_metadata": {"provider": sociallogin.account.provider},
         }
     client = accounts.client_of(request, account["email"] or "")
-    signals = evidence.signals_of(request) | client["signals"]
+    signals = evidence.signals_of(request) | client.get("signals", {})
     return account, client | {"signals": signals, "auth_method": _method_of(form, sociallogin)}
 
 
-def judge(request: HttpRequest, form: Any = None, sociallogin: Any = None) -> Arrival | str:
+def judge(request: HttpRequest | None, form: Any = None, sociallogin: Any = None) -> Arrival | str:
     """What the new user is to carry, or the public message of a rejection."""
     if not is_on():
         return Arrival()
@@ -54,6 +56,12 @@ def judge(request: HttpRequest, form: Any = None, sociallogin: Any = None) -> Ar
     return gate.judge(account, metadata) or arrival
 
 
+def mark_newcomer(request: HttpRequest, sociallogin: Any) -> None:
+    """Whatever saves a marked user puts them to the rules first."""
+    if sociallogin.user and sociallogin.user._state.adding:
+        setattr(sociallogin.user, SOCIAL_LOGIN, (request, sociallogin))
+
+
 def admit_by_provider(request: HttpRequest, sociallogin: Any) -> None:
     """For a provider's newcomer who fills in no form. A rejection ends the request."""
     verdict = judge(request, None, sociallogin)
@@ -62,7 +70,7 @@ def admit_by_provider(request: HttpRequest, sociallogin: Any) -> None:
     setattr(sociallogin.user, accounts.ARRIVAL, verdict)
 
 
-def objection_to_stranger(request: HttpRequest, form: Any, sociallogin: Any) -> str | None:
+def objection_to_stranger(request: HttpRequest | None, form: Any, sociallogin: Any) -> str | None:
     """The public message, if the rules would reject this sign-up were its contacts not taken.
 
     The attempt is not counted, and reserves no invitation.
@@ -82,8 +90,31 @@ def objection(user: Any, **change: Any) -> str | None:
         return gate.foresee(user.pk, change, client)
 
 
+def _would_accept(user: Any, email: str, metadata: Json) -> bool:
+    """Asks the rules without logging a rejection."""
+    with glimpse(user), gate.trial():
+        return gate.foresee(user.pk, {"email": email}, metadata) is None
+
+
+def objection_to_address(user: Any, email: str, is_stored: bool = False) -> str | None:
+    """As `objection`, but an address may rest on the signals with which it was accepted before."""
+    if not is_on():
+        return None
+    client = accounts.client_of(context.request, email)
+    present, kept = client.get("signals", {}), accepted.signals_of(user.pk, email)
+    # Given no signals, the extension uses those of the user's sign-up.
+    choices = [kept, present] if kept else [present, {}] if is_stored else [present]
+    for signals in choices:
+        if _would_accept(user, email, client | {"signals": signals}):
+            # The extension checks the change again once it is stored, and must get the same signals.
+            client["signals"] = signals
+            accepted.keep(user.pk, email, signals)
+            return None
+    return objection(user, email=email)
+
+
 def refuse_further_address(user: Any, email: str) -> None:
     """It is a way to sign in, so it must be one that the user could change to."""
     request = context.request
-    if request and not accounts.arrival_of(user) and (message := objection(user, email=email)):
+    if request and not accounts.arrival_of(user) and (message := objection_to_address(user, email)):
         refuse(request, message, request.path if request.method == "POST" else "account_email")

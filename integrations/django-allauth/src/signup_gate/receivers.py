@@ -9,20 +9,25 @@ from django.apps import apps
 from django.contrib.auth import get_user_model, user_logged_in
 from django.db.models import signals
 
-from . import gate
+from . import accepted, gate
 from .accounts import arrival_of, email_of
 from .api import INVITE_KEY
 from .following import tell
-from .judging import admit_by_provider, objection, refuse_further_address
+from .judging import (
+    SOCIAL_LOGIN,
+    admit_by_provider,
+    mark_newcomer,
+    objection_to_address,
+    refuse_further_address,
+)
 from .refusing import refuse
 from .switch import is_on
 
-SOCIAL_LOGIN = "_signup_gate_social_login"
+WAS_ACTIVE = "_signup_gate_was_active"
 
 
 def _provider_answered(request: Any, sociallogin: Any, **_: Any) -> None:
-    if sociallogin.user and sociallogin.user._state.adding:
-        setattr(sociallogin.user, SOCIAL_LOGIN, (request, sociallogin))
+    mark_newcomer(request, sociallogin)
 
 
 def _user_saving(instance: Any, **_: Any) -> None:
@@ -34,6 +39,13 @@ def _user_saving(instance: Any, **_: Any) -> None:
         delattr(instance, SOCIAL_LOGIN)
 
 
+def _note_deactivation(instance: Any, raw: bool, using: str, **_: Any) -> None:
+    """Ending a user's tokens is audited, so only the save that deactivates them does it."""
+    if not (raw or instance.is_active) and is_on():
+        before = get_user_model()._base_manager.using(using).filter(pk=instance.pk).first()
+        setattr(instance, WAS_ACTIVE, before is not None and before.is_active)
+
+
 def _user_saved(instance: Any, created: bool, raw: bool, update_fields: Any, **_: Any) -> None:
     if raw or update_fields == {"last_login"} or not is_on():
         return
@@ -42,11 +54,12 @@ def _user_saved(instance: Any, created: bool, raw: bool, update_fields: Any, **_
         gate.release(instance.pk)
     elif instance._password is not None:
         gate.revoke_tokens(instance.pk)
-    tell(instance.pk, arrival_of(instance))
+    tell(instance.pk, arrival_of(instance), vars(instance).pop(WAS_ACTIVE, False))
 
 
 def _user_deleted(instance: Any, **_: Any) -> None:
     if is_on():
+        accepted.forget(instance.pk)
         tell(instance.pk)
 
 
@@ -67,7 +80,7 @@ def _address_saving(instance: Any, raw: bool, **_: Any) -> None:
     if not instance.primary:
         if not instance.pk:
             refuse_further_address(instance.user, instance.email)
-    elif message := objection(instance.user, email=instance.email):
+    elif message := objection_to_address(instance.user, instance.email, bool(instance.pk)):
         # allauth has taken the mark from the present one already.
         instance.user.emailaddress_set.filter(email__iexact=present).update(primary=True)
         page = getattr(context.request, "resolver_match", None)
@@ -80,6 +93,11 @@ def _address_saved(instance: Any, raw: bool, **_: Any) -> None:
         tell(instance.user_id, arrival_of(instance.user))
 
 
+def _address_deleted(instance: Any, **_: Any) -> None:
+    if is_on():
+        accepted.forget(instance.user_id, instance.email)
+
+
 def _provider_linked(instance: Any, created: bool, raw: bool, **_: Any) -> None:
     if created and not raw and is_on():
         tell(instance.user_id, arrival_of(instance.user))
@@ -90,12 +108,14 @@ def connect() -> None:
     for model in apps.get_models():
         if issubclass(model, get_user_model()._meta.concrete_model or get_user_model()):
             signals.pre_save.connect(_user_saving, sender=model)
+            signals.pre_save.connect(_note_deactivation, sender=model)
             signals.post_save.connect(_user_saved, sender=model)
             signals.post_delete.connect(_user_deleted, sender=model)
     user_signed_up.connect(_signed_up)
     user_logged_in.connect(_signed_in)
     signals.pre_save.connect(_address_saving, sender=EmailAddress)
     signals.post_save.connect(_address_saved, sender=EmailAddress)
+    signals.post_delete.connect(_address_deleted, sender=EmailAddress)
     if apps.is_installed("allauth.socialaccount"):
         from allauth.socialaccount.signals import pre_social_login
 

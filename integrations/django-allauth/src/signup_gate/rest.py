@@ -1,8 +1,10 @@
 """For REST framework's classes that find a user by a token, and so ask no backend."""
 
-from typing import Any
+import sys
+from typing import Any, NoReturn
 
 from rest_framework import authentication, exceptions
+from rest_framework.settings import api_settings
 
 from .api import Standing, standing_of
 
@@ -11,12 +13,29 @@ def explanation(standing: Standing) -> str:
     return standing.message or "This account is restricted."
 
 
+def _reads_a_cookie(authenticator: object) -> bool:
+    jwt_auth = sys.modules.get("dj_rest_auth.jwt_auth")
+    return jwt_auth is not None and isinstance(authenticator, jwt_auth.JWTCookieAuthentication)
+
+
 class AuthenticationMixin:
     def authenticate(self, request: Any) -> Any:
         found = super().authenticate(request)  # type: ignore[misc]
-        if found and (standing := standing_of(found[0])).is_restricted:
+        if not found or not (standing := standing_of(found[0])).is_restricted:
+            return found
+
+        def explain(*_: Any, **__: Any) -> NoReturn:
             raise exceptions.AuthenticationFailed(explanation(standing), standing.reason)
-        return found
+
+        view = getattr(request, "parser_context", {}).get("view")
+        # The application's own code may call this, and take any answer for a user.
+        if not (_reads_a_cookie(self) and view and self in request.authenticators):
+            explain()
+        # A browser cannot leave the cookie out, so the user counts as signed out.
+        view.permission_denied = explain
+        # After None, REST framework would offer the token to the next class.
+        anonymous = api_settings.UNAUTHENTICATED_USER
+        return anonymous and anonymous(), None
 
 
 class TokenAuthentication(AuthenticationMixin, authentication.TokenAuthentication):

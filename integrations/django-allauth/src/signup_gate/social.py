@@ -8,7 +8,7 @@ from django.http import HttpRequest
 
 from .accounts import proofs_of
 from .evidence import PROFILE, profile_in
-from .judging import admit_by_provider, objection
+from .judging import admit_by_provider, mark_newcomer, objection
 from .refusing import refuse_provider
 from .switch import users_database
 
@@ -17,6 +17,8 @@ class SocialAccountAdapter(DefaultSocialAccountAdapter):
     def populate_user(self, request: HttpRequest, sociallogin: Any, data: Any) -> Any:
         # The user's model may have no place for a name, and allauth drops a username that is taken.
         setattr(sociallogin, PROFILE, profile_in(data))
+        # allauth sends no signal if pre_social_login raises, and dj-rest-auth still saves the user.
+        mark_newcomer(request, sociallogin)
         return super().populate_user(request, sociallogin, data)
 
     def pre_social_login(self, request: HttpRequest, sociallogin: Any) -> None:

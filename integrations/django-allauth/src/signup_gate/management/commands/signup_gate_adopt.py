@@ -30,7 +30,8 @@ class Command(BaseCommand):
         users = get_user_model()._base_manager.using(users_database())
         ids = [str(pk) for pk in users.values_list("pk", flat=True).iterator()]
         for user_id in ids:
-            follow(user_id)
+            # Anyone may have been deactivated by an update, which sends no signal.
+            follow(user_id, was_active=True)
         self.stdout.write(f"adopted {len(ids)}")
         if options["prune"]:
             gone = gate.ids_but(ids, created_before)
