@@ -20,9 +20,8 @@ const ONLY_BANNED: &str = "ban";
 
 pub fn unknown(id: Option<Uuid>) -> Problem {
     let id = id.map_or("null".to_owned(), |id| id.to_string());
-    Problem::new(Code::NotFound, format!("user {id} does not exist")).hint(
-        "The user may have been deleted. A rejected sign-up makes no user.",
-    )
+    Problem::new(Code::NotFound, format!("user {id} does not exist"))
+        .hint("The user may have been deleted. A rejected sign-up makes no user.")
 }
 
 fn read(row: Row<'_>) -> User {

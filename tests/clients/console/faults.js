@@ -169,6 +169,40 @@ await check("a rule that stops a wave goes before the allow rule that admitted i
   assert.deepEqual(await order(), ["Bad", "Wave", "Anyone"]);
 });
 
+await check("a wave's rule overrules no rejection where it need not", async () => {
+  await addRule("Staff", 'emailDomain == "staff.test"', "allow");
+  await addRule("Bad", 'emailDomain == "bad.test"', "reject");
+  await many(3, "bad.test");
+  await many(3, "wave.test");
+  await page.goto(
+    `/editor?${new URLSearchParams({ name: "Wave", stop: 1, condition: 'email.startsWith("u")' })}`,
+  );
+  assert.equal(await page.getByLabel("Place among the rules").inputValue(), "last");
+  await many(3, "staff.test");
+  await page.reload();
+  assert.equal(await page.getByLabel("Place among the rules").inputValue(), "before-allow");
+});
+
+await check("Ban all names its users, and goes once the condition is edited", async () => {
+  await many(3, "a.test");
+  await value("select gate.ban_user(id) from gate.users limit 1");
+  await page.goto("/cleanup?condition=true");
+  await click("Ban all");
+  assert.match(await question(), /Ban 3 users for good\? Of those, 1 is banned.*They match: true/s);
+  await cancel();
+  await page.getByLabel("Users who match").fill("false");
+  await page.getByRole("button", { name: "Ban all" }).waitFor({ state: "hidden" });
+});
+
+await check("a person is found by an address as a mail program copies it", async () => {
+  await addRule("All", "true", "reject");
+  await signUp("jo@example.com");
+  for (const find of ["Jo Hanson <jo@example.com>", "mailto:jo@example.com"]) {
+    await page.goto(`/review?${new URLSearchParams({ find })}`);
+    await shows("Their latest attempt was rejected");
+  }
+});
+
 await check("dangerous settings are asked about in words, and a harmless edit is not", async () => {
   await many(20, "example.com");
   await value("update gate_internal.decision_log set decided_at = decided_at - interval '2 days'");
@@ -335,7 +369,7 @@ await check(
     await click("Undo");
     await shows("Undone.");
     await page.goto("/audit?find=U1@a.test");
-    await shows(`user ${await value("select id from gate.users where email = 'u1@a.test'")}`);
+    await shows("approve user u1@a.test");
   },
 );
 

@@ -215,6 +215,11 @@ function tellOfLastChange() {
 }
 
 document.addEventListener("input", markUnsaved);
+// Results that offer an action are hidden once the form above them asks for others.
+document.addEventListener("input", ({ target }) => {
+  const outdated = /** @type {HTMLInputElement} */ (target).form?.dataset.outdates;
+  if (outdated) document.getElementById(outdated)?.toggleAttribute("hidden", true);
+});
 document.getElementById("sign-out")?.addEventListener("click", async () => {
   const { error } = await post("/sign-out", {});
   if (error) byId("messages").append(banner("error", error));

@@ -22,6 +22,8 @@ select jsonb_build_object('rows', array(
         'verb',
             \i undo-or-redo
             ,
+        'contact', (
+            select coalesce(email, phone) from gate.users where id = substring(object from '^user ([0-9a-f-]{36})$')::uuid),
         'before', left(jsonb_pretty(before), 4000),
         'after', left(jsonb_pretty(after), 4000))
     from gate.recent_changes($1 ->> 'find', ($1 ->> 'take')::integer, ($1 ->> 'skip')::bigint) as audit_row));
