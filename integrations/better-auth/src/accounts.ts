@@ -1,5 +1,6 @@
 // Better Auth's users and ways of signing up, as the extension names them.
 import type { BetterAuthOptions, User } from "better-auth";
+import { parseUserInput } from "better-auth/db";
 import type { Account, Identity, StoredUser } from "./gate.js";
 
 export type AnyUser = Partial<User> & Record<string, unknown>;
@@ -53,6 +54,37 @@ export function looksMadeUp(
     Boolean(phoneNumber && is(getTempEmail?.(phoneNumber))) ||
     Boolean(wallets && is(`${/^0x[\da-f]{40}/i.exec(email)}@${wallets}`))
   );
+}
+
+/**
+ * The user whom `/phone-number/verify` would make of a number and a body, or null if it would make none.
+ * Before the code is sent, there is no such body yet.
+ */
+export function newcomerByPhone(
+  options: BetterAuthOptions,
+  phoneNumber: string,
+  body?: Record<string, unknown>,
+): AnyUser | null {
+  const signUp = pluginOf(options, "phone-number")?.options?.signUpOnVerification;
+  const fields = body ? fieldsOf(body, options) : {};
+  if (!signUp || !fields) return null;
+  return {
+    ...fields,
+    email: signUp.getTempEmail(phoneNumber),
+    name: signUp.getTempName ? signUp.getTempName(phoneNumber) : phoneNumber,
+    phoneNumber,
+    phoneNumberVerified: true,
+  };
+}
+
+/** The route reports a fault in these after it checks the code. Any sooner would show who is a member. */
+function fieldsOf(body: Record<string, unknown>, options: BetterAuthOptions): object | null {
+  const { phoneNumber, code, disableSession, updatePhoneNumber, ...rest } = body;
+  try {
+    return parseUserInput(options, rest, "create");
+  } catch {
+    return null;
+  }
 }
 
 /** Whether the client chose a new user's email. */

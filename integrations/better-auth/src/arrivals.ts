@@ -1,10 +1,14 @@
 // Ties a new user's row to the attempt that it came of. The row's id and email cannot do that, as the
 // database may choose the one, and the application's hooks may change both.
-import { createHmac } from "node:crypto";
 import type { AuthContext } from "@better-auth/core";
-import { getCurrentAdapter, runWithTransaction } from "@better-auth/core/context";
+import {
+  getCurrentAdapter,
+  getCurrentDBAdapterAsyncLocalStorage,
+  runWithTransaction,
+} from "@better-auth/core/context";
 import type { AnyUser } from "./accounts.js";
 import type { Metadata } from "./gate.js";
+import { Shelf } from "./shelf.js";
 
 /** What the extension must be told with a new user, and their row does not have. */
 export interface Arrival {
@@ -28,34 +32,58 @@ export const hasOtherContacts = (user: AnyUser, { asked }: Arrival): boolean =>
 const needsSaving = (user: AnyUser, arrival: Arrival): boolean =>
   arrival.asked !== undefined && (arrival.asked.id !== user.id || hasOtherContacts(user, arrival));
 
-/**
- * Runs `work`, and only then the `after` hooks of its writes. Better Auth does that for a transaction.
- * None is begun here, as a hook that queries the same pool would then need a second connection.
- */
-export async function withHooksDeferred<T>(
-  context: AuthContext,
-  work: () => Promise<T>,
-): Promise<T> {
-  const current = await getCurrentAdapter(context.adapter);
-  const withoutTransactions = {
-    transaction: (run: (adapter: typeof current) => unknown) => run(current),
-    options: { adapterConfig: { transaction: false } },
-  };
-  return runWithTransaction(withoutTransactions as unknown as AuthContext["adapter"], work);
+/** The key under which a user's data carries its arrival through the `before` hooks. */
+const ARRIVAL = Symbol("signup-gate-arrival");
+
+interface Insert {
+  model: string;
+  data: AnyUser & { [ARRIVAL]?: Arrival };
 }
 
 export class Arrivals {
   private readonly byRow = new WeakMap<object, Arrival>();
+  private readonly shelf: Shelf<Arrival>;
 
   constructor(
-    private readonly secret: string,
-    private readonly adapter: () => AuthContext["internalAdapter"],
-  ) {}
+    private readonly context: AuthContext,
+    adapter: () => AuthContext["internalAdapter"],
+  ) {
+    this.shelf = new Shelf("signup-gate-arrival", context.secret, adapter);
+  }
 
-  /** Some routes look a verification up by what the client sends, so this cannot be guessed. */
-  private identifierOf(userId: unknown): string {
-    const name = "signup-gate-arrival";
-    return `${name}:${createHmac("sha256", this.secret).update(`${name}:${userId}`).digest("hex")}`;
+  /**
+   * Runs `create`, and keeps the arrival in one transaction with the insert of the user's row. The user's
+   * hooks stay outside it, as one that queries the same pool would then need a second connection.
+   */
+  async keepWithInsert<Given extends AnyUser, Made>(
+    user: Given,
+    arrival: Arrival,
+    create: (user: Given) => Promise<Made>,
+  ): Promise<Made> {
+    const storage = await getCurrentDBAdapterAsyncLocalStorage();
+    const current = await getCurrentAdapter(this.context.adapter);
+    // Whatever the hooks write comes this way too, so only the data tells whose arrival it is.
+    const insert = (query: Insert) =>
+      ARRIVAL in query.data ? this.insert(query) : current.create(query);
+    const adapter = { ...current, create: insert as typeof current.create };
+    const scope = { pendingHooks: [], isTransactionActive: false, ...storage.getStore(), adapter };
+    return storage.run(scope, () => create({ ...user, [ARRIVAL]: arrival }));
+  }
+
+  private async insert({
+    data: { [ARRIVAL]: arrival, ...data },
+    ...query
+  }: Insert): Promise<AnyUser> {
+    const { adapter, logger } = this.context;
+    return runWithTransaction(adapter, async () => {
+      const row: AnyUser = await (await getCurrentAdapter(adapter)).create({ ...query, data });
+      await this.keep(row, arrival as Arrival).catch((fault) => {
+        if (adapter.options?.adapterConfig.transaction) throw fault;
+        // The row stays, so its `after` hooks must still tell the extension of it.
+        logger.error("signup_gate could not save a sign-up among the verifications.", fault);
+      });
+      return row;
+    });
   }
 
   /**
@@ -64,12 +92,7 @@ export class Arrivals {
    */
   async keep(row: AnyUser, arrival: Arrival): Promise<void> {
     this.byRow.set(row, arrival);
-    if (!needsSaving(row, arrival)) return;
-    await this.adapter().createVerificationValue({
-      identifier: this.identifierOf(row.id),
-      value: JSON.stringify(arrival),
-      expiresAt: new Date(Date.now() + KEPT_MS),
-    });
+    if (needsSaving(row, arrival)) await this.shelf.put(String(row.id), arrival, KEPT_MS);
   }
 
   /** Takes the very object that Better Auth gives to `user.create.after`. */
@@ -77,14 +100,12 @@ export class Arrivals {
     return this.byRow.get(row);
   }
 
-  async saved(user: AnyUser): Promise<Arrival | undefined> {
-    const found = await this.adapter().findVerificationValue(this.identifierOf(user.id));
-    return found ? JSON.parse(found.value) : undefined;
+  saved(user: AnyUser): Promise<Arrival | undefined> {
+    return this.shelf.find(String(user.id));
   }
 
   /** Given the arrival, it spares the query if that was never saved. */
   async forget(user: AnyUser, arrival?: Arrival): Promise<void> {
-    if (arrival && !needsSaving(user, arrival)) return;
-    await this.adapter().deleteVerificationByIdentifier(this.identifierOf(user.id));
+    if (!arrival || needsSaving(user, arrival)) await this.shelf.remove(String(user.id));
   }
 }

@@ -38,7 +38,7 @@ export class Users {
     private readonly gate: Gate,
   ) {
     this.unguarded = context.internalAdapter;
-    this.arrivals = new Arrivals(context.secret, () => this.unguarded);
+    this.arrivals = new Arrivals(context, () => this.unguarded);
   }
 
   /** For a user whose sign-up was not seen. Only a phone, a wallet or a provider needs no email. */
@@ -58,7 +58,7 @@ export class Users {
       const original = { ...user, email: asked?.email, phoneNumber: asked?.phoneNumber };
       await this.gate.follow(accountOf(original, null, isEmailMadeUp), metadata);
     }
-    await this.gate.follow(accountOf(user, await this.gate.find(id), isEmailMadeUp), metadata);
+    await this.gate.follow(accountOf(user, null, isEmailMadeUp), metadata);
     await this.arrivals.forget(user, arrival);
   }
 

@@ -11,19 +11,25 @@ import {
   looksMadeUp,
   metadataOf,
   methodOf,
-  pluginOf,
+  newcomerByPhone,
   type Source,
 } from "./accounts.js";
-import { type Arrival, withHooksDeferred } from "./arrivals.js";
+import type { Arrival } from "./arrivals.js";
 import type { Users } from "./following.js";
 import type { Gate, Identity, Refusal } from "./gate.js";
 import { currentGuest } from "./guests.js";
 import { inviteCode } from "./invitations.js";
 import type { NewContact } from "./messages.js";
 import { currentRequest, perRequest } from "./requests.js";
-import type { Client } from "./sources.js";
+import { Shelf } from "./shelf.js";
+import type { Client, Occasion } from "./sources.js";
 
 type Adapter = AuthContext["internalAdapter"];
+
+/** How long Better Auth's mailed links last by default. */
+const LINK_SECONDS = 3600;
+
+const changeOf = ({ id, email }: AnyUser): string => `${id} ${email?.toLowerCase()}`;
 
 function obey(refusal: Refusal | null, isForbiddenHidden = false): void {
   if (!refusal) return;
@@ -34,13 +40,17 @@ function obey(refusal: Refusal | null, isForbiddenHidden = false): void {
 export class Judge {
   /** Better Auth looks a provider's id up before it makes the user, and stores it only after. */
   private readonly sought = perRequest((): AccountKey[] => []);
+  /** The clients whose changes of email were accepted, and wait for a mailed link. */
+  private readonly askers: Shelf<Client>;
 
   constructor(
     private readonly context: AuthContext,
     private readonly gate: Gate,
     private readonly users: Users,
-    private readonly clientOf: (user: AnyUser) => Promise<Client>,
-  ) {}
+    private readonly clientOf: (user: AnyUser, occasion: Occasion) => Promise<Client>,
+  ) {
+    this.askers = new Shelf("signup-gate-change", context.secret, () => users.unguarded);
+  }
 
   private identitiesFor(source?: Source): Identity[] {
     const wallet = /^0x[\da-f]{40}$/im.exec(currentRequest()?.body?.message ?? "")?.[0];
@@ -92,7 +102,7 @@ export class Judge {
       user_metadata: await this.userMetadata(user),
     };
     const refusal = await this.gate.judge(attempt, {
-      ...(await this.clientOf(user)).ofNewcomer,
+      ...(await this.clientOf(user, "sign-up")).ofNewcomer,
       uuid: request_id,
       guest_id: metadata.guest_id,
       auth_method: methodOf(source),
@@ -101,6 +111,14 @@ export class Judge {
     obey(refusal, hidesForbidden);
     const asked = { id: user.id, email: user.email, phoneNumber: user.phoneNumber };
     return [user, { ...arrival, asked }];
+  }
+
+  /** A mailed link can carry no CAPTCHA, so it is checked as the request that asked for it. */
+  private async clientOfChange(wanted: AnyUser): Promise<Client> {
+    const isLink = currentRequest()?.path === "/verify-email";
+    return (
+      (isLink && (await this.askers.find(changeOf(wanted)))) || this.clientOf(wanted, "change")
+    );
   }
 
   private async askOfChange(before: AnyUser | null | undefined, change: AnyUser): Promise<void> {
@@ -113,7 +131,7 @@ export class Judge {
     const isSupplied =
       this.sought().length > 0 || currentRequest()?.path === "/phone-number/verify";
     const isMadeUp = isSupplied && looksMadeUp(wanted, this.context.options);
-    const client = await this.clientOf(wanted);
+    const client = await this.clientOfChange(wanted);
     const note = {
       metadata: stored.is_anonymous ? client.ofNewcomer : client.ofMember,
       more: stored.is_anonymous ? { user_metadata: await this.userMetadata(wanted) } : {},
@@ -136,23 +154,40 @@ export class Judge {
     return account;
   }
 
-  /** Before a text or a mail is sent. */
+  private async askOfEmail(
+    request: GenericEndpointContext,
+    user: AnyUser,
+    email: string,
+  ): Promise<void> {
+    await this.askOfChange(user, { email });
+    if (request.path !== "/change-email") return;
+    const wanted = { ...user, email };
+    // The old address may get a link first, and the new one only once that is followed.
+    const seconds = 2 * (this.context.options.emailVerification?.expiresIn ?? LINK_SECONDS);
+    await this.askers.put(changeOf(wanted), await this.clientOf(wanted, "change"), seconds * 1000);
+  }
+
+  /** Before a text or a mail is sent, and before a texted code is used up. */
   async askOfRequest(request: GenericEndpointContext, contact: NewContact): Promise<void> {
     const user = (await getSessionFromCtx(request).catch(() => null))?.user;
-    if ("email" in contact) return this.askOfChange(user, contact);
+    if ("email" in contact) return user && this.askOfEmail(request, user, contact.email);
 
     const where = [{ field: "phoneNumber", value: contact.phoneNumber }];
     if (await this.context.adapter.findOne({ model: "user", where })) return;
-    if (user) return this.askOfChange(user, contact);
-    if (!pluginOf(this.context.options, "phone-number")?.options?.signUpOnVerification) return;
-    const newcomer = { ...request.body, ...contact };
+    const body = request.path === "/phone-number/verify" ? request.body : undefined;
+    // Without `updatePhoneNumber` the route makes a new user, even for someone who is signed in.
+    if (body ? body.updatePhoneNumber : user) return this.askOfChange(user, contact);
+    const newcomer = newcomerByPhone(this.context.options, contact.phoneNumber, body);
+    if (!newcomer) return;
+    const guest = await currentGuest(this.users.unguarded);
     const attempt = {
       phone: contact.phoneNumber,
       user_metadata: await this.userMetadata(newcomer),
     };
     obey(
       await this.gate.foresee(attempt, {
-        ...(await this.clientOf(newcomer)).ofNewcomer,
+        ...(await this.clientOf(newcomer, "sign-up")).ofNewcomer,
+        guest_id: guest ? String(guest.id) : undefined,
         auth_method: "otp",
       }),
     );
@@ -167,12 +202,9 @@ export class Judge {
         source: Parameters<Adapter["createUser"]>[1],
       ) => {
         const [user, arrival] = await this.admit(inner, given, source);
-        return withHooksDeferred(this.context, async () => {
-          const row = await inner.createUser<T>(user, source);
-          // A hook may have called the write off.
-          if (row) await this.users.arrivals.keep(row, arrival);
-          return row;
-        });
+        return this.users.arrivals.keepWithInsert(user, arrival, (data) =>
+          inner.createUser<T>(data, source),
+        );
       },
       createOAuthUser: async (given, account) => {
         this.sought().push(account);

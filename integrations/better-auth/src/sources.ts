@@ -19,7 +19,7 @@ export interface Facts {
   riskScores?: { bot?: number; freeTrialAbuse?: number };
 }
 
-/** Each is called at most once for a person in a request. */
+/** Each is called at most once for each sign-up or change in a request. */
 export interface Sources {
   /** Your server's trusted facts about a sign-up or a change, for the variable `signals`. */
   signals?: Callback<Record<string, unknown>>;
@@ -35,7 +35,12 @@ export interface Client {
   ofMember: Metadata;
 }
 
-const MAX_USER_AGENT = 300;
+export type Occasion = "sign-up" | "change";
+
+const MAX_SIGNAL = 300;
+
+/** The client chooses these, and the extension logs no signals at all if they are too long. */
+const cut = (text?: string | null) => (text ? String(text).slice(0, MAX_SIGNAL) : undefined);
 
 const headersOf = (request?: GenericEndpointContext) =>
   request?.headers ?? request?.request?.headers;
@@ -58,6 +63,12 @@ function layered(...layers: (object | undefined)[]): object | undefined {
   return given.length > 0 ? Object.fromEntries(given) : undefined;
 }
 
+/** A newcomer by phone has no id yet when they are first asked about, and their email may be random. */
+function keyOf({ id, email, phoneNumber }: AnyUser, occasion: Occasion): string {
+  const parts = occasion === "sign-up" ? [phoneNumber || email] : [id, phoneNumber, email];
+  return JSON.stringify(parts).toLowerCase();
+}
+
 export function clientReader(context: AuthContext, sources: Sources) {
   const answers = defineRequestState(() => new Map<string, Promise<Client>>());
   let hasWarned = false;
@@ -76,8 +87,8 @@ export function clientReader(context: AuthContext, sources: Sources) {
       );
     }
     const ownSignals = {
-      user_agent: headers?.get("user-agent")?.slice(0, MAX_USER_AGENT) || undefined,
-      device: (await sources.device?.(user, request)) || undefined,
+      user_agent: cut(headers?.get("user-agent")),
+      device: cut(await sources.device?.(user, request)),
     };
     const ofMember = {
       ip_address: address,
@@ -92,13 +103,12 @@ export function clientReader(context: AuthContext, sources: Sources) {
   }
 
   // The rules may be asked twice in a request, and a callback may spend something, such as a CAPTCHA.
-  return async (user: AnyUser): Promise<Client> => {
+  return async (user: AnyUser, occasion: Occasion): Promise<Client> => {
     if (!(await hasRequestState())) return read(user);
     const known = await answers.get();
-    // A newcomer by phone has no id or email yet when they are first asked about.
-    const person = String(user.phoneNumber || user.email).toLowerCase();
-    const answer = known.get(person) ?? read(user);
-    known.set(person, answer);
+    const key = keyOf(user, occasion);
+    const answer = known.get(key) ?? read(user);
+    known.set(key, answer);
     return answer;
   };
 }

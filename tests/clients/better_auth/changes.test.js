@@ -1,7 +1,8 @@
 // A member's new email or phone goes through the rules.
 import assert from "node:assert/strict";
-import { database, member, openSite, stored, test, value } from "./harness.js";
-import { Browser, outbox, sent } from "./site.js";
+import { signupGate } from "signup-gate-better-auth";
+import { act, addRule, database, member, openSite, stored, test, value } from "./harness.js";
+import { Browser, outbox, sent, serve } from "./site.js";
 
 test("verification, email changes, conversion and deletion stay in step", async () => {
   await openSite();
@@ -72,4 +73,58 @@ test("a change that fails leaves nothing, and a refused number gets no text", as
     assert.equal((await browser.phone("+79123456789")).error, "Not you.");
   assert.equal((await di.call("/change-email", { newEmail: "di@bad.example" })).error, "Not you.");
   assert.equal(outbox.length, before);
+});
+
+const signals = (_, request) => ({ captcha: request.headers.has("x-captcha") });
+
+/** A verified member asks for a new email with a solved CAPTCHA, which the rules want for it. */
+async function askWithCaptcha(more) {
+  await addRule('emailDomain == "relay.example" && !signals.captcha', "reject", "Solve it.");
+  const { options } = await openSite(more, { signals });
+  const ada = await member("ada@ok.example");
+  await ada.call(sent().url);
+  const change = { newEmail: "Ada@relay.example" };
+  assert.equal((await ada.call("/change-email", change)).error, "Solve it.");
+  ada.headers["x-captcha"] = "solved";
+  await ada.call("/change-email", change);
+  delete ada.headers["x-captcha"];
+  return { ada, options };
+}
+
+test("a mailed link needs no CAPTCHA, even in another browser and after a restart", async () => {
+  const { ada, options } = await askWithCaptcha();
+  serve(options, signupGate({ signals }));
+  await new Browser().call(sent().url);
+  assert.equal((await ada.user())?.email, "ada@relay.example");
+});
+
+test("nor does the second link, where the old address must agree first", async () => {
+  const sendChangeEmailConfirmation = async (message) => void outbox.push(message);
+  const changeEmail = { enabled: true, sendChangeEmailConfirmation };
+  const { ada } = await askWithCaptcha({ user: { changeEmail } });
+  await ada.call(sent().url);
+  await ada.call(sent().url);
+  assert.equal((await ada.user())?.email, "ada@relay.example");
+});
+
+test("a solved CAPTCHA serves no later request for the change", async () => {
+  const { ada } = await askWithCaptcha();
+  const { error } = await ada.call("/change-email", { newEmail: "ada@relay.example" });
+  assert.equal(error, "Solve it.");
+});
+
+test("a rule that has come since the link was mailed applies", async () => {
+  const { ada } = await askWithCaptcha();
+  await addRule('email == "ada@relay.example"', "reject", "Not now.");
+  assert.equal((await ada.call(sent().url)).error, "Not now.");
+  assert.equal((await ada.user()).email, "ada@ok.example");
+});
+
+test("a ban that has come since the link was mailed applies", async () => {
+  const { ada } = await askWithCaptcha();
+  const { url } = sent();
+  await act("ban", (await member("ada@relay.example", { "x-captcha": "solved" })).id);
+  await value(`delete from "user" where email = 'ada@relay.example'`);
+  assert.equal((await ada.call(url)).status, 403);
+  assert.equal((await ada.user()).email, "ada@ok.example");
 });

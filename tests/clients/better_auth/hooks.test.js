@@ -1,5 +1,6 @@
 // What the rules decided stays with a new user, whatever the application's hooks make of the row.
 import assert from "node:assert/strict";
+import { PostgresDialect } from "kysely";
 import { signupGate } from "signup-gate-better-auth";
 import { startLine } from "../web.js";
 import { act, addRule, guest, member, openSite, stored, test, value } from "./harness.js";
@@ -146,4 +147,96 @@ test("a new user whom the rules were not asked about waits for review", async ()
   assert.equal(await value("select email from gate.review_queue"), "ada@ok.example");
   await act("approve", id);
   assert.equal((await stored(id)).is_restricted, false);
+});
+
+const storesMobile = onCreate({
+  before: (_, { body }) => ({ data: { phoneNumber: body.mobile } }),
+});
+
+test("the unverified phone that a hook stores goes through the rules too", async () => {
+  await openSite({ databaseHooks: storesMobile });
+  const eve = new Browser();
+  const { id } = (await eve.password("eve@ok.example", { mobile: "+79123456789" })).reply.user;
+  assert.deepEqual([await eve.user(), (await stored(id)).is_restricted], [undefined, true]);
+});
+
+test("a phone that a hook stores is not proven by that", async () => {
+  await openSite({ databaseHooks: storesMobile });
+  const ada = new Browser();
+  await ada.password("ada@ok.example", { mobile: "+447911123456" });
+  const { id } = await ada.user();
+  const claim = await value("select gate.claim(gate.user_id($1), 'trial')", id);
+  const phone = await value("select phone from gate.users");
+  assert.deepEqual([phone, claim.reason], ["+447911123456", "unverified"]);
+});
+
+/** Hooks that strip tags, and that call `fail` as the first arrival is about to be saved. */
+function failingToSave(fail) {
+  let hasFailed = false;
+  const before = async ({ identifier }) => {
+    if (hasFailed || !identifier.startsWith("signup-gate-arrival")) return;
+    hasFailed = true;
+    await fail();
+  };
+  return { ...stripsTags.databaseHooks, verification: { create: { before } } };
+}
+
+test("an outage just after the user's insert lifts no restriction", async () => {
+  const line = await startLine();
+  const database = newPool({ host: "127.0.0.1", port: line.port });
+  database.on("connect", (client) => client.on("error", () => {}));
+  await openSite({ advanced, database, databaseHooks: failingToSave(line.cut) });
+  const browser = new Browser({ "x-forwarded-for": "203.0.113.55" });
+  assert.equal((await browser.link("ada+1@ok.example")).status, 500);
+  line.mend();
+  await browser.link("ada@ok.example");
+  await assertRestricted(browser);
+});
+
+test("with no transactions, an arrival that cannot be saved lifts no restriction", async () => {
+  const databaseHooks = failingToSave(() => Promise.reject(new Error("The store is full.")));
+  const database = {
+    dialect: new PostgresDialect({ pool: newPool() }),
+    type: "postgres",
+    transaction: false,
+  };
+  await openSite({ advanced, database, databaseHooks }, { pool: newPool() });
+  const browser = new Browser({ "x-forwarded-for": "203.0.113.55" });
+  await browser.link("ada+1@ok.example");
+  await browser.link("ada@ok.example");
+  await assertRestricted(browser);
+});
+
+test("work that a hook leaves running keeps its own after hooks", async () => {
+  const welcomed = [];
+  let resume;
+  let background;
+  const before = ({ isAnonymous }, request) => {
+    if (!isAnonymous) return;
+    background = new Promise((resolve) => {
+      resume = resolve;
+    }).then(() =>
+      request.context.internalAdapter.createUser({ email: "bo@odd.example", name: "B" }),
+    );
+  };
+  const after = ({ email }) => void welcomed.push(email);
+  await openSite({ databaseHooks: onCreate({ before, after }) });
+  await guest();
+  resume();
+  const { id } = await background;
+  assert.deepEqual(
+    [welcomed.at(-1), (await stored(id))?.public_message],
+    ["bo@odd.example", "Soon."],
+  );
+});
+
+test("a user whom a hook makes of a copy gets a decision of their own", async () => {
+  const before = async ({ id, ...user }, { context }) => {
+    if (user.email === "ada@ok.example")
+      await context.internalAdapter.createUser({ ...user, email: "twin@odd.example" });
+  };
+  await openSite({ advanced, databaseHooks: onCreate({ before }) });
+  await new Browser().link("ada@ok.example");
+  const waiting = await value("select array_agg(email) from gate.review_queue");
+  assert.deepEqual(waiting, ["twin@odd.example"]);
 });

@@ -128,3 +128,64 @@ test("a guest who converts by a change of email is checked with their device", a
   const { error } = await eve.call("/change-email", { newEmail: "eve@ok.example" });
   assert.equal(error, "Not that device.");
 });
+
+test("the rules see the first 300 characters of a device's id", async () => {
+  await openSite({}, { device: () => "x".repeat(5000) });
+  await member("ada@ok.example", { "user-agent": "Firefox" });
+  const expected = { user_agent: "Firefox", device: "x".repeat(300) };
+  assert.deepEqual((await lastDecision()).signals, expected);
+});
+
+test("a newcomer by phone cannot tell the callbacks who they are", async () => {
+  await addRule("!signals.isStaff", "restrict");
+  await openSite({}, { signals: (user) => ({ isStaff: user.emailVerified === true }) });
+  const eve = new Browser();
+  const claims = { email: "eve@staff.example", emailVerified: true };
+  const { status } = await eve.phone("+447911123456", claims);
+  assert.deepEqual([status, await eve.user()], [200, undefined]);
+});
+
+for (const [who, arrive] of [
+  ["a stranger", () => new Browser()],
+  ["a guest", guest],
+  ["a member", () => member("ada@ok.example")],
+]) {
+  test(`the callbacks see, once, the new user whom ${who} makes by phone`, async () => {
+    const seen = [];
+    const additionalFields = {
+      team: { type: "string", required: false },
+      plan: { type: "string", input: false, defaultValue: "free" },
+    };
+    await openSite({ user: { additionalFields } }, { signals: (user) => void seen.push(user) });
+    const [browser, phoneNumber] = [await arrive(), "+447911123456"];
+    await browser.call("/phone-number/send-otp", { phoneNumber });
+    seen.length = 0;
+    const more = { name: "Root", team: "red", plan: "gold" };
+    await browser.call("/phone-number/verify", { phoneNumber, code: sent().code, ...more });
+    assert.deepEqual(
+      seen.map(({ email, name, team, plan, code }) => [email, name, team, plan, code]),
+      [[`${phoneNumber}@bad.example`, phoneNumber, "red", "free", undefined]],
+    );
+  });
+}
+
+test("a required field holds no text up, and does not show whose number is a member's", async () => {
+  await openSite({ user: { additionalFields: { team: { type: "string", required: true } } } });
+  assert.equal((await new Browser().phone("+447911123456", { team: "red" })).status, 200);
+  const guess = (phoneNumber) =>
+    new Browser().call("/phone-number/verify", { phoneNumber, code: "0" });
+  assert.deepEqual(await guess("+447911123457"), await guess("+447911123456"));
+});
+
+test("two changes of email in one request do not share their signals", async () => {
+  const signals = ({ email }) => (email?.startsWith("bot@") ? { bot: true } : {});
+  const after = async ({ id, email }, { context }) => {
+    if (email === "ada@ok.example")
+      await context.internalAdapter.updateUser(id, { email: "bot@ok.example" });
+  };
+  await openSite({ databaseHooks: { user: { update: { after } } } }, { signals });
+  const ada = new Browser();
+  await ada.phone("+447911123456");
+  await ada.call("/change-email", { newEmail: "ada@ok.example" });
+  assert.equal(await value('select email from "user"'), "ada@ok.example");
+});
