@@ -89,7 +89,7 @@ mod tests {
         run("update gate.rules set internal_message = 'why'");
         assert_eq!(hook(&event(json!({"email": "Ada@Example.com"}))), json!({}));
         run("truncate gate.rules");
-        let row = "to_jsonb(d) - '{id,decided_at,user_id,phone,country_code}'::text[] from gate.decisions d";
+        let row = "to_jsonb(d) - '{id,decided_at,user_id,phone,country_code,triggered_ids}'::text[] from gate.decisions d";
         assert_eq!(
             json_of(row),
             json!({
@@ -97,6 +97,7 @@ mod tests {
                 "auth_method": "password", "oauth_provider": "", "outcome": "restrict", "rule_name": "decides",
                 "internal_message": "why", "triggered": ["decides", "watches"],
                 "errors": [{"rule": "fails", "error": "no such key: plan"}], "shadow_outcome": null, "shadow_rule": null,
+                "decided_by": "rule", "public_message": null,
             })
         );
         assert_eq!(one("count(*) from gate.users"), "0");
