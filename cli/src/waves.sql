@@ -11,7 +11,7 @@ select to_jsonb(coalesce(
                 'stop it:     insert into gate.rules (name, condition, action, priority, expires_at) '
                     'values (%L, %L, %L, %L, now() + interval ''7 days'');',
                 format('Wave %s of %s', ordinality, to_char(started_at, 'YYYY-MM-DD HH24:MI')),
-                condition, action, priority)
+                condition, action, gate.priority_to_stop(condition))
             end,
             case when verdict = 'attack' then format(
                 'clean up:    select gate.review_matching(''restrict'', %L, since => %L);', condition, started_at)
@@ -26,13 +26,8 @@ select to_jsonb(coalesce(
         else 'Nothing to search.'
     end))
 from gate.find_waves($1::interval) with ordinality, (
-    -- On a closed site a restrict rule would let others in. The rule must run before any allow rule that admits the wave.
-    select case value when 'reject' then 'reject' else 'restrict' end,
-        (
-            select least(max(priority) + 1::bigint, 2147483647)
-            from gate.rules join gate.rule_states using (id)
-            where is_live and action = 'allow'
-        )
+    -- On a closed site a restrict rule would let others in.
+    select case value when 'reject' then 'reject' else 'restrict' end
     from gate.settings
     where name = 'default_action'
-) as remedy (action, priority)
+) as remedy (action)

@@ -22,6 +22,9 @@ begin
         where about = user_id::text and action not in ('revoke tokens', 'lose email')
         order by id desc
     loop
+        -- Lifting a ban that has an end decides nothing about the restriction.
+        continue when step.action = 'unban' and step.before ->> 'term' is not null
+            and step.before ->> 'standing_set_at' = decided_at and step.after ->> 'standing_set_at' = decided_at;
         exit when (step.action = 'ban' and step.after ? 'term' and step.after ->> 'standing_set_at' = decided_at)
             is not true;
         -- Lifting a permanent ban by hand leaves a true restriction, and that row may not be loaded yet.

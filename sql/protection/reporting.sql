@@ -128,10 +128,15 @@ begin atomic
         select id, standing_set_at, 'alias' from sharing where place > 1
     ) as suspects
     join gate.user_standing using (id)
-    where not is_held and (suspects.standing_set_at is null or not gate_internal.was_approved(id));
+    where not is_held and (suspects.standing_set_at is null or not gate_internal.was_approved(id))
+        and id not in (
+            select user_id
+            from only gate_internal.invite_uses
+            join only gate_internal.invites on invites.id = invite_id
+            where is_exception and user_id is not null);
 end;
 comment on function gate.likely_fakes is
-    'The users who have a throwaway address or another user''s mailbox, and are neither restricted nor approved.';
+    'The users who have a throwaway address or another user''s mailbox, and were not restricted, approved or let in.';
 
 create or replace function gate_internal.fakes_summary() returns jsonb
 language sql stable

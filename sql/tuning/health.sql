@@ -76,11 +76,13 @@ begin atomic
 
     union all
     select null, 'error',
-        'a rule reads countryCode, but there is no table of countries, and no attempt has named one',
+        'a rule reads countryCode, but there is no table of countries, and no recent attempt has named one',
         'Run signup-gate import-countries, or have the auth server pass the country.'
     from totals
     where 'countryCode' = any (used)
         and with_country = 0
+        -- With no recent attempt, as just after an import, the older ones speak for the auth server.
+        and (attempts > 0 or not exists (select from only gate_internal.decision_log where country_code is not null))
         and not exists (select from only gate_internal.ip_countries)
 
     union all

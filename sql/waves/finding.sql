@@ -66,3 +66,28 @@ stable security definer set search_path = pg_catalog, pg_temp set jit = off
 language c as 'MODULE_PATHNAME', 'top_values_wrapper';
 comment on function gate.top_values is
     'Returns the most common values of a variable or a key, among the logged attempts that match a condition.';
+
+create or replace function gate.priority_to_stop(condition text) returns integer
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    before_allow integer;
+begin
+    select least(max(priority) + 1::bigint, 2147483647) into before_allow
+    from only gate.rules join gate.rule_states using (id)
+    where is_live and action = 'allow'
+    having count(*) > 0;
+    if not exists (
+        select from only gate.rules join gate.rule_states using (id)
+        where is_live and action = 'reject' and coalesce(pack, wave_id::text) is null and priority < before_allow
+    ) then
+        return before_allow;
+    end if;
+    -- There a restrict rule would overrule the later reject rules, so it goes there only if the last place stops fewer.
+    return (
+        select case when min(stopped) < max(stopped) then before_allow end
+        from unnest(array[before_allow, -2147483648]) as place, lateral (
+            select count(*) from gate.backtest(priority_to_stop.condition, 'restrict', place) where outcome_was = 'allow'
+        ) as tried (stopped));
+end $$;
+comment on function gate.priority_to_stop is
+    'The priority for a new rule that is to stop what a condition matches; null if the last place will do.';

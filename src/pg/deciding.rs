@@ -90,7 +90,8 @@ fn evaluate<'c>(
     let withheld = (occasion == Occasion::Signup)
         .then(|| evaluate_with_withheld_email(configuration, mode, event));
     let evaluation = milder.unwrap_or(by_rules).or_stricter(withheld.flatten());
-    let exception_uses = exception_uses.filter(|_| evaluation.outcome != Outcome::Reject);
+    let exception_uses =
+        exception_uses.filter(|uses| !uses.is_empty() && evaluation.outcome != Outcome::Reject);
     (evaluation, exception_uses)
 }
 

@@ -190,8 +190,8 @@ impl<'a> LiveFacts<'a> {
         uses.map(|found| found.is_some_and(|it| it != InviteUse::AlreadySpent || !adds_contact))
     }
 
-    /// If a reviewer has let the attempt's email or phone in, and that makes `stopped` milder, this
-    /// returns the evaluation that takes its place, and the uses that it takes.
+    /// If a reviewer has let the attempt's email or phone in, this returns the evaluation that takes
+    /// the place of `stopped`, and the uses that it takes. It takes none unless its outcome is milder.
     pub fn exception<'p>(
         &self,
         stopped: &Evaluation<'p>,
@@ -210,7 +210,10 @@ impl<'a> LiveFacts<'a> {
             .filter_map(|(contact, is_let_in)| is_let_in.then(|| take(contact)))
             .collect();
         let milder = evaluate(&Scope::new(&remaining, self));
-        stopped.is_stricter_than(&milder).then_some(())?;
+        if !stopped.is_stricter_than(&milder) {
+            // The person and their reviewer are told what still stops them, and not what was waived.
+            return (milder.outcome == stopped.outcome).then_some((milder, Vec::new()));
+        }
         let uses = let_in.iter().map(|contact| self.exception_use(contact, self.takes_locks));
         Some((milder, uses.collect::<Option<_>>()?))
     }

@@ -180,6 +180,8 @@ fn a_ban_that_ends_after_the_update_leaves_just_the_true_restrictions() {
         ("PTT", "f|null"),
         ("TPT", "f|null"),
         ("PTE", "f|null"),
+        ("PTU", "f|null"),
+        ("RPTU", "t|Soon."),
         ("RP", "t|Soon."),
         ("RPQT", "t|Soon."),
         ("TRP", "t|Soon."),
@@ -196,7 +198,10 @@ fn a_ban_that_ends_after_the_update_leaves_just_the_true_restrictions() {
     });
     session.run("select gate.subscribe('all')");
     let clusters = carried_over(cluster);
-    assert_eq!(clusters[0].psql("select type from gate.take_events('all')"), "user.approved");
+    assert_eq!(
+        clusters[0].psql("select type from gate.take_events('all')"),
+        "user.approved\nuser.approved"
+    );
     // A dump of the repaired rows restores unchanged.
     let copy = Cluster::bare();
     copy.psql(&output(clusters[0].client("pg_dump").arg("--column-inserts")));

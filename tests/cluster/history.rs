@@ -408,7 +408,7 @@ fn a_servers_bans_are_kept_for_proven_contacts_until_a_reviewer_lifts_them() {
 fn no_secret_leaves_by_the_metadata_a_shifted_row_or_a_missing_header() {
     let (cluster, mut session) = site();
     let nested = r#"{"id": 1, "email": "a@a.com", "created_at": "2026-03-04", "user_metadata":
-        {"plan": "pro", "pwd": "ZZ", "confirmPass": "ZZ", "forms": [{"password": "ZZ", "access_token": "ZZ"}]}}"#;
+        {"plan": "pro", "pwd": "ZZ", "apiKey": "ZZ", "private_key": "ZZ", "confirmPass": "ZZ", "forms": [{"password": "ZZ", "access_token": "ZZ"}]}}"#;
     assert!(says(&cluster, &[], nested, &["user_metadata.forms.password"]));
     assert_eq!(
         session.one("select signup -> 'user_metadata' from gate.users"),

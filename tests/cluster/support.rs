@@ -94,7 +94,7 @@ fn an_exception_is_reserved_by_the_hook_and_is_revoked_and_erased_as_an_invitati
     );
     session.run("select gate.revoke_invite(gate.let_in('+14155550142'))");
     assert_eq!(session.one(&hook), "t");
-    session.run("select gate.let_in('+14155550142')");
+    session.run("select gate.let_in('+14155550142', 'Rang from 4155550142')");
     assert_eq!([session.one(&hook), session.one(&hook)], ["f", "f"]);
     let text = format!(
         r#"select gate.hook_evaluate_message('{{"user": {{"id": "{id}", "phone": "14155550142"}}, "sms": {{}}}}')"#
@@ -180,4 +180,28 @@ fn a_member_who_was_let_in_changes_their_contacts_as_any_other() {
         session.run("select after from gate.audit_log where after::text like '%kim%'"),
         [""; 0]
     );
+}
+
+#[test]
+fn someone_who_was_let_in_is_told_what_still_stops_them_and_is_no_likely_fake() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.run("select gate.protect(enforce => true), gate.let_in('kim@mailinator.com')");
+    session.run("select gate.sign_up('kim@mailinator.com', phone => '+19005550142')");
+    assert_eq!(session.one("select rule_name from gate.decisions"), "Premium phone");
+    session.sign_up("'kim@mailinator.com'");
+    assert_eq!(session.run("select email from gate.likely_fakes()"), [""; 0]);
+}
+
+#[test]
+fn an_import_does_not_hide_from_lint_that_attempts_name_their_country() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.rule("countryCode == 'KP'", "reject");
+    let findings =
+        "select count(*) from gate.lint() where problem like 'a rule reads countryCode%'";
+    assert_eq!(session.one(findings), "1");
+    session.run("select gate.sign_up('a@a.com', country_code => 'KP')");
+    session.run("select gate.import_history(jsonb_build_array(jsonb_build_object('email', 'b@a.com', 'created_at', now())))");
+    assert_eq!(session.one(findings), "0");
 }

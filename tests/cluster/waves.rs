@@ -214,6 +214,8 @@ fn the_program_shows_waves_and_says_when_it_has_nothing_to_search() {
     assert!(run(&["waves", "--since", "1 year"]).contains("gate.configure('log_retention'"));
     under_attack(&cluster);
     let report = run(&["waves", "--since", "2 days"]);
+    // With no priority the rule goes last, where it overrules no rejection.
+    assert!(report.contains("'restrict', NULL, now()"), "{report}");
     let signups = session.one("select signups from gate.find_waves()");
     assert!(
         report.starts_with("ATTACK since") && report.contains(&format!("{signups} sign-ups")),

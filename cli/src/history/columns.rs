@@ -47,7 +47,9 @@ pub fn is_heading_of(field: &str, heading: &str) -> bool {
 }
 
 pub fn is_secret(heading: &str) -> bool {
-    plain(heading).contains("password")
+    ["password", "apikey", "privatekey", "accesskey"]
+        .iter()
+        .any(|part| plain(heading).contains(part))
         || words(heading).iter().any(|word| SECRET_WORDS.contains(&word.as_str()))
 }
 

@@ -206,8 +206,13 @@ pub(super) fn waves(
     let (in_span, counts) = history.count(&conditions);
     let ordinary = in_span.saturating_sub(counts.iter().sum());
     let if_unstopped = |((finding, assessment), signups): ((&Finding, Assessment), u64)| {
-        gets_through(&records(timeline, &finding.in_window), signups, since, min_members)
-            .then(|| wave(timeline, finding, assessment, [signups, ordinary], since))?
+        let sampled = records(timeline, &finding.in_window);
+        gets_through(&sampled, signups, since, min_members).then_some(())?;
+        let mut wave = wave(timeline, finding, assessment, [signups, ordinary], since)?;
+        if sampled.iter().filter(|it| it.at >= since).count() as u64 > signups {
+            wave.summary += " That leaves out those who are banned, or whom today's rules stop.";
+        }
+        Some(wave)
     };
     assessed.into_iter().zip(counts).filter_map(if_unstopped).collect()
 }

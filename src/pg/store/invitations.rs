@@ -94,7 +94,7 @@ pub fn erase(user_id: Uuid, contacts: &[String]) {
              returning invite_id),
          blanked as (
              update only gate_internal.invites
-             set email = null, phone = null
+             set email = null, phone = null, note = case when is_exception is not true then note end
              where (id = any (array(table spent)) or mailbox_hash = any ($2))
                  and coalesce(email, phone) is not null
                  and not exists (

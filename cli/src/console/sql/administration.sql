@@ -34,7 +34,7 @@ case when object like 'change %' and not after ? 'is_redo' then 'Redo' else 'Und
 -- change: undo
 select jsonb_build_object('error', jsonb_build_object(
     'message', 'nothing was undone',
-    'hint', 'It has been undone already, or changed again since. Undo the later change first.'))
+    'hint', 'It has been undone already, its user was deleted, or a later change must be undone first.'))
 where not gate.can_undo(($1 ->> 'change')::bigint);
 select jsonb_build_object('left', gate.undo(($1 ->> 'change')::bigint) ->> 'left');
 select jsonb_build_object('message', case when after ? 'is_redo' then 'Redone.' else 'Undone.' end

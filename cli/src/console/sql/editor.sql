@@ -17,21 +17,9 @@ select jsonb_build_object(
     'ends', now() + ($1 ->> 'days')::integer * interval '1 day',
     'variables', array(select to_jsonb(variable) from gate.variables as variable),
     'lists', array(select name from gate.lists));
--- A restrict rule that goes before an allow rule would also overrule the reject rules after that one. So it goes last
--- if it would have restricted as many there.
-select jsonb_build_object('is_last_enough', min(restricted) = max(restricted))
-from unnest(array[-2147483648, (
-    \i priority-before-allow
-)]) as place, lateral (
-    select count(*) from gate.backtest($1 ->> 'condition', 'restrict', place) where outcome_was = 'allow'
-) as tried (restricted)
+select jsonb_build_object('is_last_enough', gate.priority_to_stop($1 ->> 'condition') is null)
 where $1 ?& '{stop,condition}'
-    and not exists (select from gate.check_condition($1 ->> 'condition') where severity = 'error')
-    and exists (
-        select from gate.rules join gate.rule_states using (id)
-        where is_live and action = 'reject' and coalesce(pack, wave_id::text) is null and priority < (
-            \i priority-before-allow
-        ));
+    and not exists (select from gate.check_condition($1 ->> 'condition') where severity = 'error');
 
 -- question: check-condition
 with problems as (select * from gate.check_condition($1 ->> 'condition'))

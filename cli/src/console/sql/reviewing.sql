@@ -75,7 +75,18 @@ select jsonb_build_object('verb', 'Shorten', 'ask', format(
 from (
     \i chosen
 ) as chosen
-where is_banned and coalesce(banned_until, 'infinity') > ($1 ->> 'until')::timestamptz and not $1 ? 'confirmed'
+-- The form's field has no seconds.
+where is_banned and coalesce(date_trunc('minute', banned_until), 'infinity') > ($1 ->> 'until')::timestamptz
+    and not $1 ? 'confirmed'
+having count(*) > 0;
+select jsonb_build_object('verb', 'Ban for good', 'ask', format(
+    'The ban that is in force on %s has an end. This takes the end away. Go on?',
+    \i number-of-users
+))
+from (
+    \i chosen
+) as chosen
+where is_banned and banned_until is not null and not $1 ?| '{until,confirmed}'
 having count(*) > 0;
 select jsonb_build_object(
     'banned', count(gate.ban_user(id, $1 ->> 'told', $1 ->> 'note', ($1 ->> 'until')::timestamptz)),
