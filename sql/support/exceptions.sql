@@ -9,6 +9,7 @@ declare
     caller name := coalesce(nullif(current_setting('role'), 'none'), session_user);
     prepared record;
     exception_id bigint;
+    made_anyway uuid;
 begin
     if gate_internal.setting('reviewers_can_let_in') = 'off' and not pg_has_role(caller, 'gate_admin', 'usage') then
         raise insufficient_privilege using
@@ -40,6 +41,23 @@ begin
     perform gate_internal.audit(
         'let in', 'invite ' || exception_id, null, jsonb_build_object('contact', coalesce(prepared.email, prepared.phone)),
         coalesce(prepared.email, prepared.phone));
+    -- Some auth servers cannot turn a person away, and make a restricted account of a rejected attempt. That person
+    -- will not sign up again, so the exception is spent on their account.
+    select standing.id into made_anyway
+    from gate.find_attempts(contact, 1) as attempt
+    join only gate_internal.decision_log as logged using (decided_at, id)
+    join gate.user_standing as standing on standing.id = logged.user_id
+    where attempt.outcome = 'reject'
+        and (standing.email = attempt.email and prepared.email is not null or standing.phone = prepared.phone)
+        and is_in_queue and not is_banned and restriction_cause <> 'admin';
+    if found then
+        perform gate.approve_user(made_anyway);
+        insert into gate_internal.invite_uses (invite_id, number, user_id, used_at)
+        values (exception_id, 1, made_anyway, now())
+        on conflict (invite_id, number) do update
+        set user_id = excluded.user_id, used_at = now(), attempt_id = null, person = null, reserved_until = null;
+        raise notice 'the rejected attempt had left them a restricted account, which is now approved';
+    end if;
     return exception_id;
 end $$;
 comment on function gate.let_in is

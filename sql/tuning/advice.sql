@@ -1,7 +1,7 @@
 create or replace view gate_internal.past_attempts as
 select decided_at as at, user_id, is_counted, email, phone, ip, auth_method, oauth_provider, country_code,
     bot_score, abuse_score, is_duplicate, user_metadata, metadata_omitted, signals, signals_omitted, has_invite, kept,
-    id
+    id, outcome = 'allow' and rule_name is null and internal_message is not null as is_let_in
 from only gate_internal.decision_log
 where auth_method is not null;
 comment on view gate_internal.past_attempts is 'The logged attempts that gate.backtest() replays.';
@@ -39,7 +39,7 @@ comment on view gate_internal.past_reviews is
 create or replace view gate_internal.past_verdicts as
 select decided_at as at, user_id, is_counted, email, phone, ip, auth_method, oauth_provider, country_code,
     bot_score, abuse_score, is_duplicate, user_metadata, metadata_omitted, signals, signals_omitted, has_invite, kept,
-    outcome, rule_id, verified_at
+    outcome, rule_id, verified_at, outcome = 'allow' and rule_name is null and internal_message is not null as is_let_in
 from only gate_internal.decision_log
 -- A rejection that has a note and no rule is a ban's.
 where auth_method is not null and (is_counted or outcome = 'reject' and (rule_id is not null or internal_message is null));

@@ -129,7 +129,7 @@ grant select on gate.supabase_link to gate_admin;
 grant execute on function gate.related_users to gate_admin, gate_reviewer, gate_auth;
 grant execute on function gate.ban_same_person, gate.unproven_contacts to gate_admin, gate_reviewer;
 grant execute on function gate.unproven_contacts_matching, gate.release_claim, gate.record_claims to gate_admin;
-grant execute on function gate.claim, gate.verify_phone to gate_auth;
+grant execute on function gate.claim, gate.change_phone, gate.verify_phone to gate_auth;
 grant execute on function
     gate.read_contact, gate.find_attempts, gate.find_bans, gate.let_in, gate.add_note, gate.user_history
 to gate_admin, gate_reviewer;

@@ -35,6 +35,12 @@ language c as 'MODULE_PATHNAME', 'change_email_wrapper';
 comment on function gate.change_email is
     'Changes an email, if the rules let it, to an unverified one. Returns as sign_up does.';
 
+create or replace function gate.change_phone(id uuid, phone text, signals jsonb default null) returns jsonb
+security definer set search_path = pg_catalog, pg_temp
+language c as 'MODULE_PATHNAME', 'change_phone_wrapper';
+comment on function gate.change_phone is
+    'Changes a phone, if the rules let it, to an unproven one. Returns as sign_up does.';
+
 create or replace function gate.verify_email(id uuid, email text default null) returns void
 security definer set search_path = pg_catalog, pg_temp
 language c as 'MODULE_PATHNAME', 'verify_email_wrapper';

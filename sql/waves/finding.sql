@@ -76,15 +76,12 @@ begin
     from only gate.rules join gate.rule_states using (id)
     where is_live and action = 'allow'
     having count(*) > 0;
-    if not exists (
-        select from only gate.rules join gate.rule_states using (id)
-        where is_live and action = 'reject' and coalesce(pack, wave_id::text) is null and priority < before_allow
-    ) then
-        return before_allow;
+    if not found then
+        return null;
     end if;
-    -- There a restrict rule would overrule the later reject rules, so it goes there only if the last place stops fewer.
+    -- There the rule would overrule all later ones too, so it goes there only if allow rules admit most of its matches.
     return (
-        select case when min(stopped) < max(stopped) then before_allow end
+        select case when min(stopped) * 2 < max(stopped) then before_allow end
         from unnest(array[before_allow, -2147483648]) as place, lateral (
             select count(*) from gate.backtest(priority_to_stop.condition, 'restrict', place) where outcome_was = 'allow'
         ) as tried (stopped));

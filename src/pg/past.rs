@@ -74,6 +74,8 @@ impl LogHistory {
 /// A `Counter` is the visitor that counts the span's sign-ups, and the matches of each condition.
 struct Counter<'a> {
     policy: &'a Policy,
+    /// Whether a match counts if it got in, and not if today's rules would let it.
+    is_by_example: bool,
     conditions: &'a [&'a Condition],
     signups: &'a mut u64,
     counts: &'a mut [u64],
@@ -83,11 +85,13 @@ impl Visitor for Counter<'_> {
     type Output = ();
 
     fn visit(&mut self, scope: &Scope<'_>, facts: &PastFacts<'_>) -> Option<()> {
-        *self.signups += u64::from(facts.row.get::<bool>(c"is_counted"));
+        let is_counted: bool = facts.row.get(c"is_counted");
+        *self.signups += u64::from(is_counted);
+        let gets_in = || {
+            if self.is_by_example { is_counted } else { !self.policy.evaluate(scope).is_stopped() }
+        };
         for (condition, count) in self.conditions.iter().zip(&mut *self.counts) {
-            *count += u64::from(
-                waves::matches(condition, scope) && !self.policy.evaluate(scope).is_stopped(),
-            );
+            *count += u64::from(waves::matches(condition, scope) && gets_in());
         }
         None
     }
@@ -124,7 +128,6 @@ impl History for LogHistory {
                     let id = row.get(c"id");
                     let at = row.get(c"at");
                     let verified_at = row.optional(c"verified_at");
-                    let is_example = self.examples.contains(&id);
                     let is_banned = row.optional::<bool>(c"is_banned");
                     let review =
                         is_banned.map(|it| if it { Review::Banned } else { Review::Approved });
@@ -138,7 +141,8 @@ impl History for LogHistory {
                         let allowing =
                             evaluation.rule().filter(|rule| rule.action == Action::Allow);
                         let allowed_by = allowing.map(|rule| rule.id);
-                        if is_example || !evaluation.is_stopped() {
+                        // Users who are like the examples are in, even if a rule would stop them today.
+                        if !self.examples.is_empty() || !evaluation.is_stopped() {
                             visit(
                                 &scope,
                                 SignupRecord { id, at, verified_at, gap_start, review, allowed_by },
@@ -157,6 +161,7 @@ impl History for LogHistory {
         rates.extend(conditions.iter().flat_map(|condition| condition.counts()));
         let counter = Counter {
             policy: &self.policy,
+            is_by_example: !self.examples.is_empty(),
             conditions,
             signups: &mut signups,
             counts: &mut counts,

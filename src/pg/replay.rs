@@ -37,6 +37,8 @@ const NETWORKS: i32 = -1;
 pub enum Source {
     /// The attempts in the decision log.
     Decisions,
+    /// The attempts in the decision log. Today's bans do not apply to those that got in.
+    Backtested,
     /// Only the attempts that count as sign-ups. A flood of rejected attempts adds nothing to read.
     CountedDecisions,
     /// The attempts in the decision log, each with its outcome and the time at which its user verified.
@@ -69,6 +71,7 @@ pub struct ReplayContext {
     /// For each count that `recentSignups` asks for, the sign-ups in its window.
     windows: BTreeMap<Count, SlidingCount>,
     ignores_bans: bool,
+    ignores_later_bans: bool,
     /// When each list, and each table of ranges, last changed, by id.
     last_changes: BTreeMap<i32, Time>,
     /// A cache of the time of the first user at each registrable domain.
@@ -120,6 +123,12 @@ impl<'a> PastFacts<'a> {
 
     pub fn email(&self) -> Option<String> {
         self.row.optional(c"email")
+    }
+
+    /// Whether a reviewer's exception decided the attempt, so that no rule would have. Only the
+    /// sources `Backtested` and `Verdicts` say.
+    pub fn is_let_in(&self) -> bool {
+        self.row.get(c"is_let_in")
     }
 
     fn changed_since(&self, id: i32) -> bool {
@@ -193,7 +202,9 @@ impl Facts for PastFacts<'_> {
     }
 
     fn is_banned(&self, attempt: &Attempt<'_>) -> bool {
-        !self.context.ignores_bans && bans::cover_any(|| Contacts::of(attempt, false).each())
+        let is_spared = self.context.ignores_bans
+            || self.context.ignores_later_bans && self.row.get(c"is_counted");
+        !is_spared && bans::cover_any(|| Contacts::of(attempt, false).each())
     }
 
     fn has_invite(&self) -> bool {
@@ -242,7 +253,7 @@ impl<V: Visitor> Replay<V> {
     /// conditions to evaluate.
     pub fn new(source: Source, since: Time, counts: BTreeSet<Count>, visitor: V) -> Self {
         let view = match source {
-            Source::Decisions => "gate_internal.past_attempts",
+            Source::Decisions | Source::Backtested => "gate_internal.past_attempts",
             Source::CountedDecisions => {
                 "(select * from gate_internal.past_attempts where is_counted)"
             }
@@ -262,6 +273,7 @@ impl<V: Visitor> Replay<V> {
         let context = ReplayContext {
             windows: counts.into_iter().map(with_window).collect(),
             ignores_bans: matches!(source, Source::Verdicts),
+            ignores_later_bans: matches!(source, Source::Backtested),
             last_changes: last_changes(),
             ..ReplayContext::default()
         };

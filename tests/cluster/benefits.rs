@@ -202,3 +202,33 @@ fn the_owner_of_an_address_that_a_bot_typed_long_ago_does_not_inherit_its_device
     ));
     assert_eq!(claim(session, &typed), "granted");
 }
+
+#[test]
+fn a_member_s_new_phone_is_checked_proven_and_covered_by_their_ban() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.run("select gate.protect(enforce => true)");
+    let ada = session.sign_up("'ada@example.com', email_verified => true");
+    for (phone, outcome) in [("+19005550142", "reject"), ("+1 415 555 0142", "allow")] {
+        assert_eq!(
+            session.one(&format!("select gate.change_phone('{ada}', '{phone}') ->> 'outcome'")),
+            outcome,
+            "{phone}"
+        );
+    }
+    session.fails(
+        &format!("select gate.change_phone('{ada}', 'call me')"),
+        "22023",
+        "the new phone is no number",
+    );
+    assert_eq!(
+        session.one("select phone, email_verified, owns_email from gate.users"),
+        "+14155550142|t|t"
+    );
+    session
+        .run(&format!("select gate.verify_phone('{ada}', '+14155550142'), gate.ban_user('{ada}')"));
+    assert_eq!(
+        session.one("select gate.test_signup(phone => '+14155550142') ->> 'decided_by'"),
+        "ban"
+    );
+}

@@ -9,7 +9,7 @@ const AUTH: &str =
     "approve_user ban_user change_email convert_user delete_user get_user hook_after_user_created hook_custom_access_token
     hook_evaluate_signup hook_http issue_token register_user restrict_user revoke_tokens sign_up verify_email
     create_invite redeem_invite is_held link_identity find_users take_events take_events_in_turn postpone_events finish_events watch
-    claim verify_phone related_users
+    claim change_phone verify_phone related_users
     hook_evaluate_message follow_account adopt_accounts take_standings finish_standings first_standing
     hook_evaluate_change release_user_id user_ids open_request close_request try_statement readiness openid_configuration select:review_queue";
 const ADMIN: &str = "approve_user backtest build_condition configure create_list drop_list explain_signup

@@ -205,3 +205,54 @@ fn an_import_does_not_hide_from_lint_that_attempts_name_their_country() {
     session.run("select gate.import_history(jsonb_build_array(jsonb_build_object('email', 'b@a.com', 'created_at', now())))");
     assert_eq!(session.one(findings), "0");
 }
+
+#[test]
+fn a_replay_spares_whoever_was_let_in_and_knows_no_ban_that_came_later() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.run("select gate.protect(enforce => true), gate.let_in('kim@mailinator.com')");
+    session.sign_up("'kim@mailinator.com'");
+    assert_eq!(session.one("select sum(signups) from gate.rule_report()"), "0");
+    assert_eq!(session.one("select count(*) from gate.backtest('true', 'allow')"), "0");
+
+    let bot = session.sign_up("'bot@bad.example'");
+    session.run(&format!("select gate.ban_user('{bot}'); select gate.sign_up('bot@bad.example')"));
+    assert_eq!(
+        session.run("select email, outcome_was from gate.backtest('true')"),
+        ["bot@bad.example|allow"]
+    );
+}
+
+#[test]
+fn letting_in_frees_the_account_that_was_made_despite_a_rejection_and_no_other() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.run(
+        "select gate.protect(enforce => true);
+         select gate.follow_account(jsonb_build_object('id', id, 'is_new', true, 'events', jsonb_build_array(jsonb_build_object(
+             'user', jsonb_build_object('id', id, 'email', email), 'metadata', jsonb_build_object('time', now())))))
+         from unnest('{kim@mailinator.com,eve@mailinator.com}'::text[]) as email, cast(md5(email) as uuid) as id",
+    );
+    let queue = "select email from gate.review_queue order by 1";
+    assert_eq!(session.run(queue).len(), 2);
+    cluster.connect_as("gate_reviewer").run("select gate.let_in('kim@mailinator.com')");
+    assert_eq!(session.run(queue), ["eve@mailinator.com"]);
+    assert_eq!(decided(session, "'kim+2@mailinator.com'"), "reject|rule");
+}
+
+#[test]
+fn lifting_a_ban_tells_of_another_that_keeps_the_person_out() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    let first = session.sign_up("'bo@gmail.com', email_verified => true");
+    session.run(&format!("select gate.ban_user('{first}'); select gate.delete_user('{first}')"));
+    let second = session.one("select gen_random_uuid()");
+    session.run(&format!("select gate.register_user('{second}', 'bo@gmail.com')"));
+    let lift = |id: &str| {
+        let mut psql = cluster.client("psql");
+        let said = psql.args(["-Xc", &format!("select gate.unban_user('{id}')")]).output().unwrap();
+        String::from_utf8(said.stderr).unwrap()
+    };
+    assert!(lift(&first).contains(&format!("gate.unban_user('{second}')")));
+    assert_eq!(lift(&second), "");
+}

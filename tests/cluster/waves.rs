@@ -275,9 +275,9 @@ fn reviews_are_evidence_and_ten_bans_find_their_like() {
         "select condition from gate.find_similar(array(select user_id from gate.bans)) limit 1";
     assert_eq!(admin.one(similar), "ip == \"203.0.113.7\"");
     admin.rule("ip == '203.0.113.7'", "restrict");
-    let counted = "select signups >= 10, summary like '% Of those, 0 would get past%'
+    let counted = "select signups
                    from gate.find_similar(array(select user_id from gate.bans)) limit 1";
-    assert_eq!(admin.one(counted), "t|t");
+    assert_eq!(admin.one(counted), "40");
     admin.fails("select gate.find_similar(array[gen_random_uuid()])", "22023", "at least 2 users");
 }
 

@@ -305,6 +305,31 @@ impl User {
             .with_previous_attempt(self.accepted_attempt()?))
     }
 
+    /// Gives a member a new, unproven phone, which is checked as `change_email` checks an email.
+    pub fn change_phone(
+        &self,
+        phone: Option<&str>,
+        signals: Object<'_>,
+        is_rechecked: bool,
+    ) -> Result<Change> {
+        let number = Contacts::as_given(None, phone, false).phone;
+        if self.is_anonymous {
+            let hint = "Give them a phone with gate.convert_user().";
+            return Err(wrong_state(self, "is anonymous", hint));
+        } else if number.is_none() {
+            return Err(Problem::invalid("the new phone is no number")
+                .hint("Pass one number, with its country code."));
+        }
+        let is_new = number != self.contacts.phone;
+        let wanted =
+            Self { contacts: Contacts { phone: number, ..self.contacts.clone() }, ..self.clone() };
+        let occasion =
+            if is_new && is_rechecked { Occasion::EmailChange } else { Occasion::BansOnly };
+        let attempt = self.attempt_with([("phone", phone.into()), self.signals_with(signals)])?;
+        Ok(Change::checked(wanted, occasion, attempt)
+            .with_previous_attempt(self.accepted_attempt()?))
+    }
+
     /// `proven` is the address that the link went to, if the caller knows it.
     pub fn verify_email(&self, proven: Option<&str>) -> Result<Change> {
         if self.contacts.email.is_none() {
@@ -324,8 +349,7 @@ impl User {
     /// `proven` is the number that the code went to, if the caller knows it.
     pub fn verify_phone(&self, proven: Option<&str>) -> Result<Change> {
         let Some(number) = &self.contacts.phone else {
-            let hint =
-                "A phone comes with gate.sign_up(), gate.register_user() or gate.convert_user().";
+            let hint = "Give them one with gate.change_phone() or gate.convert_user().";
             return Err(wrong_state(self, "has no phone", hint));
         };
         if proven.is_some()

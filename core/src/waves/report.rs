@@ -229,18 +229,13 @@ pub(super) fn similar(
     }
     let conditions: Vec<_> = findings.iter().map(|finding| &finding.candidate.condition).collect();
     let (in_span, counts) = history.count(&conditions);
-    let figures = |(finding, unstopped): (&Finding, u64)| {
+    let figures = |(finding, counted): (&Finding, u64)| {
         let (assessment, _) = assessment::measure(timeline, &finding.members, &finding.window);
-        // Examples often come from the review queue, and the exact count leaves out those whom a rule stops.
-        let sampled =
-            records(timeline, &finding.members).iter().filter(|it| it.at >= since).count();
-        let signups = unstopped.max(sampled as u64);
-        let counts = [signups, in_span.saturating_sub(signups)];
-        let mut wave = wave(timeline, finding, assessment, counts, since)?;
-        if unstopped < signups {
-            wave.summary += &format!(" Of those, {unstopped} would get past today's rules.");
-        }
-        Some(wave)
+        // The exact count starts at the first example, and the wave may have begun before that.
+        let earlier =
+            records(timeline, &finding.in_window).iter().filter(|it| it.at < since).count();
+        let counts = [counted + earlier as u64, in_span.saturating_sub(counted)];
+        wave(timeline, finding, assessment, counts, since)
     };
     findings.iter().zip(counts).filter_map(figures).collect()
 }

@@ -54,7 +54,7 @@ impl Visitor for Backtest {
             self.replaced.iter().chain([&self.rule]).flat_map(|rule| &rule.condition);
         let is_unaffected =
             versions.all(|version| version.evaluate(scope) == Ok(MatchResult::NotMatched));
-        let evaluations = (!is_unaffected)
+        let evaluations = (!is_unaffected && !facts.is_let_in())
             .then(|| (self.today.policy.evaluate(scope), self.with_rule.evaluate(scope)));
         let approximations = facts.approximations.get();
         self.approximated += u64::from(approximations != Approximations::default());
@@ -204,7 +204,7 @@ fn replay(
     };
     let counts = &with_rule.counts(Mode::Live) | &today.policy.counts(Mode::Live);
     let backtest = Backtest { today, with_rule, rule, replaced, unknown: 0, approximated: 0 };
-    Replay::new(Source::Decisions, since, counts, backtest)
+    Replay::new(Source::Backtested, since, counts, backtest)
 }
 
 /// A `Sampler` is the visitor that gives today's outcome for one attempt in every so many.

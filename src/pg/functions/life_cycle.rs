@@ -132,19 +132,33 @@ fn convert_user(
     change(id, convert)
 }
 
+fn signals_of(given: Option<JsonbRef<'_>>) -> Object<'_> {
+    match json(given) {
+        Json::Null => Object::default(),
+        Json::Object(signals) => signals,
+        _ => raise(
+            Problem::invalid("signals must be an object").hint("For example: {\"captcha\": true}"),
+        ),
+    }
+}
+
+#[pg_extern(sql = false)]
+fn change_phone(
+    id: Option<pgrx::Uuid>,
+    phone: Option<&str>,
+    signals: Option<JsonbRef<'_>>,
+) -> JsonbBuf {
+    let signals = signals_of(signals);
+    change(id, |user| user.change_phone(phone, signals, settings::current().recheck_email_change))
+}
+
 #[pg_extern(sql = false)]
 fn change_email(
     id: Option<pgrx::Uuid>,
     email: Option<&str>,
     signals: Option<JsonbRef<'_>>,
 ) -> JsonbBuf {
-    let signals = match json(signals) {
-        Json::Null => Object::default(),
-        Json::Object(signals) => signals,
-        _ => raise(
-            Problem::invalid("signals must be an object").hint("For example: {\"captcha\": true}"),
-        ),
-    };
+    let signals = signals_of(signals);
     change(id, |user| user.change_email(email, signals, settings::current().recheck_email_change))
 }
 

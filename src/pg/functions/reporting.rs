@@ -36,7 +36,8 @@ impl Visitor for Supposition {
             logged_outcome != evaluation.outcome.name()
                 && evaluation.rule().is_some_and(|rule| rule.id != logged)
         });
-        let deciding = evaluation.rule().filter(|_| is_new && !evaluation.is_uncertain());
+        let is_credited = is_new && !evaluation.is_uncertain() && !facts.is_let_in();
+        let deciding = evaluation.rule().filter(|_| is_credited);
         let logging =
             evaluation.triggered.iter().copied().filter(|rule| rule.action == Action::Log);
         let credits: Vec<Credit> = (deciding.into_iter().chain(logging))

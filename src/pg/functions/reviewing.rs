@@ -43,7 +43,21 @@ fn restrict_user(id: Option<pgrx::Uuid>, public: Option<&str>, internal: Option<
 
 #[pg_extern(sql = false)]
 fn approve_user(id: Option<pgrx::Uuid>) {
-    review(id, ReviewAction::Approve);
+    lifting_ban(user_id(id), || review(id, ReviewAction::Approve));
+}
+
+/// Runs `lift`, and tells of other bans that go on covering what the user's ban covered.
+fn lifting_ban<T>(id: Uuid, lift: impl FnOnce() -> T) -> T {
+    users::lock_for_writing();
+    let others = bans::sharing_with(id);
+    let result = lift();
+    if let Some(other) = others.first() {
+        let message = format!("other bans still cover this user's contacts: {}", others.len());
+        notice(Problem::invalid(message).hint(format!(
+            "Lift all on one email or phone by gate.unban(), or the first by gate.unban_user('{other}')."
+        )));
+    }
+    result
 }
 
 #[pg_extern(sql = false)]
@@ -148,7 +162,8 @@ fn unproven_contacts_matching(source: Option<&str>, since: Option<TimestampWithT
 
 #[pg_extern(sql = false)]
 fn unban_user(id: Option<pgrx::Uuid>) -> bool {
-    reviewing::unban_user(uuid(required(id, "id")))
+    let id = uuid(required(id, "id"));
+    lifting_ban(id, || reviewing::unban_user(id))
 }
 
 #[pg_extern(sql = false)]

@@ -69,8 +69,19 @@ pub fn last_end(contact: &Contact, except: Uuid) -> Option<Time> {
 
 /// The users whose bans cover any of the contacts, in the order of their ids.
 pub fn users_covering(contacts: &[Contact]) -> Vec<Uuid> {
+    users_with(&hashes(|| contacts.to_vec()))
+}
+
+/// The other users whose bans cover an email or phone that this user's ban covers.
+pub fn sharing_with(user_id: Uuid) -> Vec<Uuid> {
+    let contacts = covered_by(user_id).into_iter().filter(|it| !it.is_identity);
+    let hashes: Vec<Vec<u8>> = contacts.map(|it| it.hash).collect();
+    users_with(&hashes).into_iter().filter(|other| *other != user_id).collect()
+}
+
+fn users_with(hashes: &[Vec<u8>]) -> Vec<Uuid> {
     let mut users = Vec::new();
-    any_in_force(&hashes(|| contacts.to_vec()), |user_id, _| {
+    any_in_force(hashes, |user_id, _| {
         users.push(user_id);
         false
     });

@@ -161,10 +161,12 @@ await check("every way to let rejected spam in asks first", async () => {
 await check("a rule that stops a wave goes before the allow rule that admitted it", async () => {
   await addRule("Bad", 'emailDomain == "bad.test"', "reject");
   await addRule("Anyone", "true", "allow");
+  await many(3, "wave.test");
   await page.goto(
     `/editor?${new URLSearchParams({ name: "Wave", stop: 1, condition: 'emailDomain == "wave.test"' })}`,
   );
   await click("Save rule");
+  await confirm();
   await shows("before the first allow rule.");
   assert.deepEqual(await order(), ["Bad", "Wave", "Anyone"]);
 });
@@ -174,6 +176,7 @@ await check("a wave's rule overrules no rejection where it need not", async () =
   await addRule("Bad", 'emailDomain == "bad.test"', "reject");
   await many(3, "bad.test");
   await many(3, "wave.test");
+  await signUp("una@staff.test");
   await page.goto(
     `/editor?${new URLSearchParams({ name: "Wave", stop: 1, condition: 'email.startsWith("u")' })}`,
   );
@@ -181,6 +184,15 @@ await check("a wave's rule overrules no rejection where it need not", async () =
   await many(3, "staff.test");
   await page.reload();
   assert.equal(await page.getByLabel("Place among the rules").inputValue(), "before-allow");
+});
+
+await check("a wave that the watch has stopped still leads to those who got in", async () => {
+  await many(3, "wave.test");
+  await run(`insert into gate.rules (name, condition, action, expires_at, wave_id)
+    values ('Wave 1', 'emailDomain == "wave.test"', 'restrict', now() + '1 day', 1)`);
+  await page.goto("/overview");
+  await click("See who got in before it", "link");
+  await shows("3 users match");
 });
 
 await check("Ban all names its users, and goes once the condition is edited", async () => {

@@ -65,7 +65,14 @@ select jsonb_build_object(
             (select array_agg(value) from gate.top_values('phone', span, condition, 5) where value <> '')))
         from gate.find_waves(coalesce($1 ->> 'since', '24 hours')::interval) as wave,
             lateral (select now() - started_at + '1 second') as since_its_start (span)
-    ));
+    ),
+    'stopped', array(
+        select jsonb_build_object('name', name, 'condition', condition, 'since', (
+            -- The watch looks a day back for waves.
+            select min(at) - interval '24 hours' from gate.audit_log where object = 'rule ' || name))
+        from gate.rules join gate.rule_states using (id)
+        where wave_id is not null and is_live
+        order by id desc));
 
 -- page: similar
 select jsonb_build_object('users', cardinality(string_to_array($1 ->> 'ids', ',')::uuid[]));

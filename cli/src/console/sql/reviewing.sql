@@ -152,6 +152,12 @@ select jsonb_build_object('error', jsonb_build_object(
     'message', 'that email or phone is banned',
     'hint', 'Nothing was changed. Reload the page to see the ban, and lift it first.'))
 where exists (select gate.find_bans($1 ->> 'contact'));
+select jsonb_build_object('exception', gate.let_in($1 ->> 'contact', $1 ->> 'note'));
 select jsonb_build_object('message', format(
-    'For seven days, one sign-up with %s passes the rules. Ask them to try again.', $1 ->> 'contact'))
-from gate.let_in($1 ->> 'contact', $1 ->> 'note');
+    case state
+        when 'live' then 'For seven days, one sign-up with %s passes the rules. Ask them to try again.'
+        else 'The account of %s is approved. Ask them to sign in again.'
+    end,
+    $1 ->> 'contact'))
+from gate.invites
+where id = ($1 ->> 'exception')::bigint;
