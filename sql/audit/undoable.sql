@@ -57,7 +57,7 @@ language plpgsql stable as $$
 declare
     -- A row from before 0.4.0 lacks the column shadow.
     later gate.rules := jsonb_populate_record(null::gate.rules, '{"shadow": false}' || after);
-    rule_id bigint := coalesce(before, after) -> 'id';
+    rule_id bigint := (coalesce(before, after) -> 'id')::bigint;
     present gate.rules;
 begin
     select * into present from only gate.rules where id = rule_id;

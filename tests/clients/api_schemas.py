@@ -75,6 +75,7 @@ call("link_identity", id=user, provider="github", subject="1")
 caller = call("sign_up", phone="+14155550142", signals={"device": "d1"})["user_id"]
 call("sign_up", phone="+14155550142", signals={"device": "d1"})
 assert call("claim", user_id=caller, benefit="trial")["reason"] == "unverified"
+call("change_phone", id=caller, phone="+1 415 555 0142")
 call("verify_phone", id=caller)
 assert call("claim", user_id=caller, benefit="trial")["granted"]
 assert call("related_users", id=caller)[0]["other_links"] == ["device"]

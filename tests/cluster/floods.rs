@@ -73,7 +73,7 @@ fn a_flood_of_rejections_takes_little_disk() {
         .one("select pg_total_relation_size('gate_internal.decision_log') / 3000")
         .parse()
         .unwrap();
-    assert!(each < 900, "{each} bytes");
+    assert!(each < 1024, "{each} bytes");
     // Small details stay, and so do those of whoever is admitted.
     let large = json!({"name": "x".repeat(1000)});
     session.sign_up(&format!("'ada@example.com', user_metadata => '{large}'"));

@@ -166,3 +166,22 @@ fn a_key_file_that_the_environment_names_is_shown_to_nobody() {
     admin.fails("show signup_gate.key_file", "42501", "");
     assert_eq!(admin.one("select bool_and(is_encrypted) from gate.signing_keys"), "t");
 }
+
+#[test]
+fn no_order_of_rotating_and_revoking_leaves_a_time_without_a_published_key() {
+    let cluster = Cluster::new();
+    let admin = &mut cluster.connect();
+    let dice = &mut crate::harness::Dice::seeded(42);
+    let uncovered = "select count(*) from generate_series(now(), now() + '4 hours', '30 minutes') as at
+        where (select count(distinct class) from gate.signing_keys
+            where revoked_at is null and signs_from <= at and at < coalesce(signs_until, 'infinity')) < 3";
+    for step in 0..40 {
+        admin.run(&match dice.below(4) {
+            0 => format!("select gate.rotate_keys('{} hours')", dice.below(4)),
+            1 => "select gate.revoke_key(kid) from gate.signing_keys where revoked_at is null and signs_from > now()".to_owned(),
+            2 => "select gate.revoke_key(kid) from gate.signing_keys where revoked_at is null and signs_from <= now()".to_owned(),
+            _ => "select gate.revoke_key(kid) from gate.signing_keys where revoked_at is null".to_owned(),
+        });
+        assert_eq!(admin.one(uncovered), "0", "step {step}");
+    }
+}

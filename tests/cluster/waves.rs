@@ -183,6 +183,21 @@ fn a_wave_s_rule_ends_once_it_proves_to_hold_people() {
 }
 
 #[test]
+fn the_printed_rule_stops_a_wave_that_an_allow_rule_admits_and_loosens_nothing() {
+    let cluster = Cluster::new();
+    let admin = &mut under_attack(&cluster);
+    admin.rule("oauthProvider != 'discord'", "allow");
+    admin.rule("true", "reject");
+    let said = program::run(&cluster, &[], &["waves"], b"").1;
+    admin.run(said.split("stop it:").nth(1).unwrap().lines().next().unwrap());
+    let bot = r#"user_metadata => '{"name": "qWeRtYuIoPaSdF"}') ->> 'outcome'"#;
+    let outcomes = format!(
+        "select gate.test_signup('a@a.com', {bot}, gate.test_signup('a@a.com', 'oauth', 'discord', {bot}"
+    );
+    assert_eq!(admin.one(&outcomes), "restrict|reject");
+}
+
+#[test]
 fn deleting_a_user_erases_them_from_a_wave() {
     let cluster = Cluster::new();
     let admin = &mut under_attack(&cluster);

@@ -212,6 +212,9 @@ pub(super) fn waves(
         if sampled.iter().filter(|it| it.at >= since).count() as u64 > signups {
             wave.summary += " That leaves out those who are banned, or whom today's rules stop.";
         }
+        if wave.started_at < since {
+            wave.summary += " The wave began before the span that was searched, and its earlier sign-ups are not counted.";
+        }
         Some(wave)
     };
     assessed.into_iter().zip(counts).filter_map(if_unstopped).collect()

@@ -105,6 +105,16 @@ impl Keyring {
         })
     }
 
+    /// Returns the start and the end of the first span from `now` on in which no key of that class signs.
+    fn first_gap(&self, class: Class, now: Time) -> Option<(Time, Option<Time>)> {
+        let keys = || self.0.iter().filter(|key| key.public.class == class);
+        let is_covered = |at: &Time| self.signing(class, *at).is_some();
+        let ends = keys().filter_map(|key| key.signs_until).filter(|end| *end > now);
+        let from = ends.chain([now]).filter(|at| !is_covered(at)).min()?;
+        let starts = keys().map(|key| key.signs_from);
+        Some((from, starts.filter(|start| *start > from && is_covered(start)).min()))
+    }
+
     /// Returns the cipher for new keys, after checking that it decrypts all the existing ones.
     /// Returns `None` if no key file is configured.
     fn verified_seal(&self) -> Result<Option<Seal>> {
@@ -215,21 +225,17 @@ fn create(
     Ok(pair.kid)
 }
 
-/// Creates a key for each class that has none to sign with now.
+/// Creates a key for each span, now or later, in which a class would have none to sign with. A later
+/// span comes of revoking a key that a rotation had scheduled.
 pub fn fill_gaps() -> Result<()> {
-    let keyring = lock_keyring();
+    let mut keyring = lock_keyring();
     let now = backend::now();
-    let classes_without_key: Vec<&Class> =
-        Class::ALL.iter().filter(|class| keyring.signing(**class, now).is_none()).collect();
-    if classes_without_key.is_empty() {
-        return Ok(());
-    }
-    let seal = keyring.verified_seal()?;
-    for class in classes_without_key {
-        let future_keys =
-            keyring.0.iter().filter(|key| key.public.class == *class && key.signs_from > now);
-        let until = future_keys.map(|key| key.signs_from).min();
-        audit("create", &create(*class, now, until, seal.as_ref())?);
+    for class in Class::ALL {
+        while let Some((from, until)) = keyring.first_gap(*class, now) {
+            audit("create", &create(*class, from, until, keyring.verified_seal()?.as_ref())?);
+            KEYS.forget();
+            keyring = current();
+        }
     }
     Ok(())
 }

@@ -184,6 +184,9 @@ await check("a wave's rule overrules no rejection where it need not", async () =
   await many(3, "staff.test");
   await page.reload();
   assert.equal(await page.getByLabel("Place among the rules").inputValue(), "before-allow");
+  await click("Save rule");
+  await confirm();
+  await shows("both this rule and “Bad” is now restricted");
 });
 
 await check("a wave that the watch has stopped still leads to those who got in", async () => {

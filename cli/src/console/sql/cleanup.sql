@@ -50,6 +50,8 @@ select jsonb_build_object('message', format(
 from gate.review_matching(
     $1 ->> 'verdict', $1 ->> 'condition', ($1 ->> 'since')::timestamptz, ($1 ->> 'until')::timestamptz, $1 ->> 'note'
 ) as done;
+select jsonb_build_object('message', format('%s Banned users stay banned.', $1 ->> 'message'))
+where $1 ->> 'verdict' = 'restrict' and $1 ->> 'banned' <> '0';
 
 -- piece: version-of-fakes
 select

@@ -76,6 +76,12 @@ where $1 ? 'find';
 select jsonb_build_object('is_latest_attempt_banned', exists (
     select gate.find_bans($1 #>> '{attempts,0,email}') union all select gate.find_bans($1 #>> '{attempts,0,phone}')))
 where $1 #>> '{attempts,0,outcome}' = 'reject';
+select jsonb_build_object('is_other_let_in', true)
+from gate.invites
+where is_exception and state = 'live'
+    and case when $1 ->> 'mailbox' is null then email = $1 #>> '{attempts,0,email}' else phone = $1 #>> '{attempts,0,phone}' end
+    and $1 ? 'attempts'
+limit 1;
 
 -- piece: same-person
 -- The other accounts of the user "id" that gate.ban_same_person() would ban.
