@@ -9,7 +9,6 @@ use axum::response::{IntoResponse, Redirect, Response};
 use subtle::ConstantTimeEq;
 
 use super::{Visitor, team};
-use crate::output;
 
 const PROTECTIONS: [(&str, &str); 7] = [
     (
@@ -105,11 +104,7 @@ impl Door {
                 next.run(request).await
             }
             Ok(None) => team::signed_out(&self.login, request.method()),
-            // Whoever asks is not known yet, so the cause goes only to the log.
-            Err(failure) => {
-                output::log(format_args!("error: {failure}"));
-                (StatusCode::SERVICE_UNAVAILABLE, team::UNREACHABLE).into_response()
-            }
+            Err(failure) => team::unreachable(&failure),
         }
     }
 }

@@ -19,7 +19,6 @@ use crate::output;
 
 /// With this prefix, a browser keeps the cookie for this one host, and sends it only over TLS.
 pub const COOKIE: &str = "__Host-signup_gate";
-pub const UNREACHABLE: &str = "The console cannot reach its database. Try again in a moment.";
 /// The database ends the session at the same age.
 const COOKIE_SECONDS: u32 = 12 * 3600;
 const SECRET_DIGITS: usize = 64;
@@ -102,6 +101,13 @@ pub(super) fn signed_out(login: &Visitor, method: &Method) -> Response {
     (StatusCode::UNAUTHORIZED, Failure::new("your session has ended", hint)).into_response()
 }
 
+/// Whoever asks is not known yet, so the cause goes only to the log.
+pub(super) fn unreachable(failure: &Failure) -> Response {
+    output::log(format_args!("error: {failure}"));
+    let advice = "The console cannot reach its database. Try again in a moment.";
+    (StatusCode::SERVICE_UNAVAILABLE, advice).into_response()
+}
+
 fn with_cookie(secret: &str, seconds: u32) -> Response {
     let cookie =
         format!("{COOKIE}={secret}; Secure; HttpOnly; SameSite=Lax; Path=/; Max-Age={seconds}");
@@ -138,10 +144,7 @@ async fn sign_in(State(door): State<Arc<Door>>, Json(Link { secret }): Json<Link
             );
             (StatusCode::UNAUTHORIZED, why).into_response()
         }
-        Err(failure) => {
-            output::log(format_args!("error: {failure}"));
-            (StatusCode::SERVICE_UNAVAILABLE, UNREACHABLE).into_response()
-        }
+        Err(failure) => unreachable(failure),
     }
 }
 

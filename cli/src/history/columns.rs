@@ -47,9 +47,8 @@ pub fn is_heading_of(field: &str, heading: &str) -> bool {
 }
 
 pub fn is_secret(heading: &str) -> bool {
-    ["password", "apikey", "privatekey", "accesskey"]
-        .iter()
-        .any(|part| plain(heading).contains(part))
+    let spelling = plain(heading);
+    ["password", "apikey", "privatekey", "accesskey"].iter().any(|part| spelling.contains(part))
         || words(heading).iter().any(|word| SECRET_WORDS.contains(&word.as_str()))
 }
 

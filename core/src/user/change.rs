@@ -298,11 +298,7 @@ impl User {
         }
         let is_new = contacts.email != self.contacts.email;
         let wanted = if is_new { Self { contacts, ..self.clone() } } else { self.clone() };
-        let occasion =
-            if is_new && is_rechecked { Occasion::EmailChange } else { Occasion::BansOnly };
-        let attempt = self.attempt_with([("email", email.into()), self.signals_with(signals)])?;
-        Ok(Change::checked(wanted, occasion, attempt)
-            .with_previous_attempt(self.accepted_attempt()?))
+        self.change_contact(wanted, ("email", email), signals, is_new && is_rechecked)
     }
 
     /// Gives a member a new, unproven phone, which is checked as `change_email` checks an email.
@@ -323,9 +319,20 @@ impl User {
         let is_new = number != self.contacts.phone;
         let wanted =
             Self { contacts: Contacts { phone: number, ..self.contacts.clone() }, ..self.clone() };
-        let occasion =
-            if is_new && is_rechecked { Occasion::EmailChange } else { Occasion::BansOnly };
-        let attempt = self.attempt_with([("phone", phone.into()), self.signals_with(signals)])?;
+        self.change_contact(wanted, ("phone", phone), signals, is_new && is_rechecked)
+    }
+
+    /// Plans a member's change to the contact that they typed for that key of an attempt. Bans always
+    /// apply to it, and the rules only if `runs_rules`.
+    fn change_contact(
+        &self,
+        wanted: Self,
+        (key, typed): (&'static str, Option<&str>),
+        signals: Object<'_>,
+        runs_rules: bool,
+    ) -> Result<Change> {
+        let occasion = if runs_rules { Occasion::EmailChange } else { Occasion::BansOnly };
+        let attempt = self.attempt_with([(key, typed.into()), self.signals_with(signals)])?;
         Ok(Change::checked(wanted, occasion, attempt)
             .with_previous_attempt(self.accepted_attempt()?))
     }
