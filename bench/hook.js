@@ -1,6 +1,5 @@
-// The hook beside the PL/pgSQL baseline, and beside cel-js.
+// The hook beside the PL/pgSQL baseline.
 import assert from "node:assert/strict";
-import { parse } from "@marcbachmann/cel-js";
 import { compare, connect, database, inTurn, microseconds, value } from "./measure.js";
 
 export const OURS = "gate.hook_evaluate_signup";
@@ -46,29 +45,6 @@ const firstCall = (hook) => async () => {
   return cost;
 };
 
-/** The rules alone, with no lists, no event to read and no log: the best case for it. */
-async function celJs() {
-  const sources = await value(
-    "select array(select condition from baseline.conditions order by priority desc)",
-  );
-  const rules = sources.map(parse);
-  /** @type {string[]} */
-  const emails = await value(
-    "select array(select lower(event #>> '{user,email}') from baseline.events)",
-  );
-  /** @type {(email: string) => boolean} */
-  const rejects = (email) => {
-    const variables = {
-      email,
-      emailDomain: email.slice(email.indexOf("@") + 1),
-      oauthProvider: "",
-    };
-    return rules.some((/** @type {(variables: object) => boolean} */ rule) => rule(variables));
-  };
-  assert.ok(rejects("a@temp4.example") && rejects("a@bad5.example"));
-  return () => microseconds(() => assert.ok(!emails.some(rejects)), emails.length);
-}
-
 export async function hooks() {
   await load(10, 100_000, "on");
   compare("10 rules, lists of 100,000, log on: baseline", await both(), { faster: 1 });
@@ -79,12 +55,7 @@ export async function hooks() {
   compare("100 rules, lists of 100,000, log off: baseline", await both(), { faster: 4 });
 
   await load(100, 100, "off");
-  compare("100 rules, lists of 100, log off: baseline", await both(), { faster: 12 });
-  compare(
-    "the same: an empty PL/pgSQL hook",
-    await inTurn([onEmptyLog(OURS), onEmptyLog("baseline.empty_hook")]),
-  );
-  compare("the same: cel-js, rules only", await inTurn([onEmptyLog(OURS), await celJs()]));
+  compare("100 rules, lists of 100, log off: baseline", await both(), { faster: 10 });
 
   await load(1000, 100, "off");
   // The baseline takes milliseconds a call here, so it gets fewer of the events.

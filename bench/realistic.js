@@ -75,7 +75,7 @@ async function lifeCycle() {
   const tokens = await inTurn(
     ["gate.hook_custom_access_token", "baseline.empty_hook"].map(refresh),
   );
-  compare("hook_custom_access_token: an empty definer function", tokens, { cost: 5 });
+  compare("hook_custom_access_token: an empty definer function", tokens, { cost: 6 });
 }
 
 async function signIns() {

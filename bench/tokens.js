@@ -1,8 +1,8 @@
-// Tokens beside bare P-256, Node's jose, and HS256 in SQL.
+// Tokens beside bare P-256, and beside Node's jose.
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { generateKeyPair, importJWK, jwtVerify, SignJWT } from "jose";
-import { compare, inTurn, microseconds, runFile, value } from "./measure.js";
+import { compare, inTurn, microseconds, value } from "./measure.js";
 
 const CALLS = 3000;
 
@@ -51,12 +51,4 @@ export async function tokens() {
   compare("issue_token: jose", [issuing, joseSigning], { faster: 3 });
   compare("verify_token: a bare P-256 verification", [verifying, bareVerifying], { cost: 1.5 });
   compare("verify_token: jose", [verifying, joseVerifying], { faster: 2 });
-
-  if (await value("select true from pg_available_extensions where name = 'pgcrypto'")) {
-    await runFile("hs256.sql");
-    const contenders = [inSql("gate.issue_token(id)"), inSql("baseline.hs256(claims, 'secret')")];
-    compare("issue_token: HS256 in SQL, claims given", await inTurn(contenders));
-  } else {
-    console.error("skipped HS256 in SQL: this server has no pgcrypto");
-  }
 }

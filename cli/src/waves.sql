@@ -1,5 +1,19 @@
+with stopped as (
+    select string_agg(concat_ws(
+        E'\n  ',
+        format('STOPPED by the watch''s rule "%s". It does nothing to the users who got in before it', name),
+        'condition:   ' || condition,
+        format('who:         select * from gate.matching_users(%L) where created_at >= %L;', condition, since),
+        format('clean up:    select gate.review_matching(''restrict'', %L, since => %L);', condition, since)
+    ), E'\n\n' order by id) as waves
+    from gate.rules join gate.rule_states using (id), lateral (
+        -- The watch looks a day back for waves.
+        select min(at) - interval '24 hours' from gate.audit_log where object = 'rule ' || name
+    ) as first_ruled (since)
+    where wave_id is not null and is_live
+)
 select to_jsonb(coalesce(
-    string_agg(
+    nullif(concat_ws(E'\n\n', (table stopped), string_agg(
         concat_ws(
             E'\n  ',
             format('%s since %s UTC', upper(verdict), to_char(started_at, 'YYYY-MM-DD HH24:MI')),
@@ -26,7 +40,7 @@ select to_jsonb(coalesce(
                 'if banned:   ' || nullif(gate.unproven_contacts_matching(condition, started_at), 0)
                     || ' emails and phones that these users never proved could not sign up. They may be strangers''.'
             end),
-        E'\n\n' order by ordinality),
+        E'\n\n' order by ordinality)), ''),
     case
         when exists (select from gate.decisions) then format('No wave in the last %s.', $1)
         else 'Nothing to search.'

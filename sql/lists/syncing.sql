@@ -4,6 +4,10 @@ create or replace function gate_internal.import_entries(
 language c as 'MODULE_PATHNAME', 'import_entries_wrapper';
 comment on function gate_internal.import_entries is 'Does what gate.list_import() does, for the entries of one source.';
 
+create or replace function gate_internal.disposable_providers() returns text[]
+language c as 'MODULE_PATHNAME', 'disposable_providers_wrapper';
+comment on function gate_internal.disposable_providers is 'The large mail providers that count as throwaway now.';
+
 create or replace function gate.list_sync(
     list text, source text, content bytea, column_name text default null, skip_invalid boolean default false
 ) returns jsonb
@@ -13,6 +17,7 @@ declare
     hint text;
     added bigint;
     target_id integer;
+    disposable_before text[] := gate_internal.disposable_providers();
     providers text;
 begin
     if (source collate "C" ~ '^[!-~]{1,100}$') is not true then
@@ -23,13 +28,11 @@ begin
     added := gate_internal.import_entries(list, source, content, true, column_name, skip_invalid);
     target_id := (gate_internal.list_named(list)).id;
     select string_agg(provider, ', ') into providers
-    from unnest('{gmail.com,outlook.com,hotmail.com,yahoo.com,icloud.com,proton.me,qq.com}'::text[]) as provider
-    where list = 'disposable' and gate_internal.is_disposable(provider) and exists (
-        select from gate.list_entries as entry
-        where (entry.list, entry.value, entry.source) = (list_sync.list, provider, list_sync.source));
+    from unnest(gate_internal.disposable_providers()) as provider
+    where provider <> all (disposable_before);
     if providers is not null then
         raise invalid_parameter_value using
-            message = format('the file has %s, whose users would all count as throwaway', providers),
+            message = format('the file covers %s, whose users would all count as throwaway', left(providers, 200)),
             hint = 'Check the file. To take the rest of it, add that domain to the list not_disposable.';
     end if;
     if added = 0 then

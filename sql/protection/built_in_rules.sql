@@ -59,8 +59,7 @@ from (values
     ('new_domain', 1, 'strict', 'Rush from a new domain', 'restrict', 403,
         -- On a new site, the large providers are new domains too.
         'recentSignups("registrableDomain", "1h") >= 5 && domainAge < duration("24h") && !isRelayEmail && '
-        '!registrableDomain.matches("^(gmail|googlemail|outlook|hotmail|live|yahoo|icloud|proton|protonmail|aol|gmx|'
-        'yandex|qq|naver)[.](com|me|net|de|fr|it|es|ru|co[.]uk|co[.]jp|com[.]br)$")',
+        '!isLargeProvider',
         'Many accounts have just come from your domain, so we are checking yours. If it is urgent, contact us.',
         'A fresh catch-all domain gives any number of addresses that can verify. So does a new customer''s company.')
 ) as definition;

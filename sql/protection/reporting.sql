@@ -9,9 +9,10 @@ create or replace function gate_internal.is_disposable(domain text) returns bool
 stable strict language c as 'MODULE_PATHNAME', 'is_disposable_wrapper';
 comment on function gate_internal.is_disposable is 'The variable isDisposableEmail, for an address at that domain.';
 
-create or replace function gate_internal.needs_address(condition text) returns boolean
+create or replace function gate_internal.needs_address(condition text, has_country boolean) returns boolean
 stable strict language c as 'MODULE_PATHNAME', 'needs_address_wrapper';
-comment on function gate_internal.needs_address is 'Whether a condition depends on the client''s IP address.';
+comment on function gate_internal.needs_address is
+    'Whether a condition depends on the client''s IP address. Its country does not, if the server passes that.';
 
 create or replace function gate_internal.rule_credits(since interval)
 returns table (rule_name text, outcome text, is_decided boolean, user_id uuid, has_verified boolean)
@@ -53,10 +54,8 @@ create or replace function gate_internal.rule_results(since interval) returns ta
 ) language sql stable
 begin atomic
     with fates as materialized (
-        select credit.rule_name, outcome, is_decided, user_id, is_banned, is_held,
-            has_verified or users.email_verified or users.verified_at is not null as is_verified,
-            case when not is_held and users.standing_set_at is not null then gate_internal.was_approved(user_id)
-            end as is_approved
+        select credit.rule_name, outcome, is_decided, user_id, is_banned, is_held, is_approved,
+            has_verified or users.email_verified or users.verified_at is not null as is_verified
         from gate_internal.rule_credits(since) as credit
         left join (only gate.users join gate.user_standing using (id)) on id = user_id
     ),
@@ -114,21 +113,20 @@ begin atomic
     ),
     -- Anyone can type an alias of another's mailbox, so a user who has verified it comes before an older one.
     sharing as (
-        select id, standing_set_at,
-            rank() over (partition by canonical_email order by email_verified desc, created_at) as place
+        select id, rank() over (partition by canonical_email order by email_verified desc, created_at) as place
         from shared
         join only gate.users using (canonical_email)
     )
     select id, email, reason
     from (
-        select id, standing_set_at, 'throwaway' as reason
+        select id, 'throwaway' as reason
         from only gate.users
         where split_part(email, '@', -1) collate "C" in (table throwaway)
         union all
-        select id, standing_set_at, 'alias' from sharing where place > 1
+        select id, 'alias' from sharing where place > 1
     ) as suspects
     join gate.user_standing using (id)
-    where not is_held and (suspects.standing_set_at is null or not gate_internal.was_approved(id))
+    where not is_held and not is_approved
         and id not in (
             select user_id
             from only gate_internal.invite_uses
@@ -170,7 +168,10 @@ return (
             select name
             from only gate.rules
             join gate.rule_states using (id)
-            where is_running and gate_internal.needs_address(condition)
+            where is_running and gate_internal.needs_address(condition, has_country => not exists (
+                select from only gate_internal.decision_log
+                where decided_at >= now() - least(since, '100 years') and (is_counted or outcome = 'reject')
+                    and ip is null and country_code is null and auth_method is not null))
             order by priority desc, id),
         'should_spare_unproven', (select value = 'on' from gate.settings where name = 'ban_unverified_contacts')
             and exists (select from only gate.users where email_verified or verified_at is not null),

@@ -99,4 +99,5 @@ begin
     perform gate_internal.audit('detach', 'supabase', null, null);
 end $$;
 comment on function gate.detach_supabase is
-    'For a superuser: undoes gate.attach_supabase(), but keeps gate.users. Turn Supabase Auth''s hooks off first.';
+    'For a superuser: undoes gate.attach_supabase(), but keeps gate.users, and leaves postgres in gate_admin. '
+    'Turn Supabase Auth''s hooks off first.';

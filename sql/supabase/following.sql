@@ -140,7 +140,8 @@ begin atomic
             'signup-gate serve has not followed the Supabase project'
                 || coalesce(' since ' || date_trunc('second', seen_at), ' yet'),
             'Start it with SUPABASE_DB_URL, and read its log. After a restore of the gate, run signup-gate init '
-            '--supabase-db again. Until then, newcomers are not checked.'),
+            '--supabase-db again. Until then, newcomers are not checked. If you have left the project, call '
+            'gate.link_supabase(null).'),
         (failing > 0, 'error',
             format('%s changed users of the Supabase project cannot be followed', failing),
             'The log of signup-gate serve says why. They are tried again.'),

@@ -25,12 +25,9 @@ create or replace view gate_internal.past_reviews as
 select at, user_id, is_counted, email, phone, ip, auth_method, oauth_provider, country_code,
     bot_score, abuse_score, is_duplicate, user_metadata, metadata_omitted, signals, signals_omitted, has_invite, kept,
     id, verified_at, (
-        select case
-            when banned_at is not null and (banned_until > now()) is not false then true
-            when restricted_at is null and standing_set_at is not null and gate_internal.was_approved(users.id) then false
-        end
-        from only gate.users
-        where users.id = user_id
+        select case when is_banned then true when is_approved then false end
+        from gate.user_standing as standing
+        where standing.id = user_id and not is_deleted
     ) as is_banned
 from gate_internal.past_outcomes;
 comment on view gate_internal.past_reviews is

@@ -68,8 +68,3 @@ create or replace function gate.review_matching(
 language c as 'MODULE_PATHNAME', 'review_matching_wrapper';
 comment on function gate.review_matching is
     'Restricts, bans or approves the matching users who were made in that span. Returns {change, users}.';
-
-create or replace function gate_internal.was_approved(user_id uuid) returns boolean
-language sql stable
-return exists (select from only gate_internal.audit_trail where about = user_id::text and action = 'approve');
-comment on function gate_internal.was_approved is 'Whether a reviewer has ever approved that user.';

@@ -163,11 +163,7 @@ pub fn trace<T>(event: Result<Event<'_>>, show: impl Fn(&Trace<'_>) -> T) -> T {
                     )
                     .0
                 };
-                show(&Trace {
-                    evaluation: evaluate_in(Mode::Live),
-                    with_shadow: evaluate_in(Mode::WithShadow),
-                    ..Trace::new(&configuration.policy, &scope)
-                })
+                show(&Trace::new(&configuration.policy, &scope, evaluate_in))
             }
             Err(problem) => show(&Trace::invalid(problem)),
         }

@@ -318,6 +318,8 @@ const scenarios = {
     const link = connect(project);
     let server = await startHookServer(link.environment);
     const [member, approved] = [await signUp("a@example.com"), await signUp("b@odd.example")];
+    const deleted = await signUp("d@example.com");
+    await value("select gate.sign_up('own@example.com')");
     await link.settle();
     const tool = (name, ...words) => {
       const { status, stderr } = spawnSync(`${BIN}/${name}`, words, { encoding: "utf8" });
@@ -328,6 +330,7 @@ const scenarios = {
     await inProject("create table backup as select * from signup_gate.standings");
     const lastTurn = await inProject("select last_turn from signup_gate.state");
     const late = await signUp("c@example.com");
+    await auth.query("delete from auth.users where id = $1", [deleted]);
     await link.settle();
     await value(
       "select gate.ban_user($1), gate.ban_user($2), gate.approve_user($3)",
@@ -361,13 +364,14 @@ const scenarios = {
         await inProject("truncate signup_gate.turn");
         const turn = await inProject("select last_turn from signup_gate.state");
         await assert.rejects(one(gate, "select gate.take_standings('{}', $1)", turn), /older than/);
-        const { status, printed } = run(
-          "init",
-          "--database",
-          "restored",
-          "--supabase-db",
-          link.adminUrl,
-        );
+        const init = ["init", "--database", "restored", "--supabase-db", link.adminUrl];
+        const { status, printed } = run(...init);
+        assert.match(printed, /only the gate has restricted or banned: 1\..*\n.* b@odd.example\n/);
+        assert.match(printed, /and the project does not: 1\..*\n.* d@example.com\n/);
+        const emails = "select string_agg(left(email, 1), '' order by email) from gate.users";
+        assert.equal(await one(gate, emails), "abcdo");
+        assert.match(run(...init, "--delete-missing").printed, /does not have: 1\./);
+        assert.equal(await one(gate, emails), "abco");
         assert.ok(status === 0 && printed.includes("restricted or banned: 2."), printed);
         assert.equal(await rolesOf(member, late), "held held");
         assert.equal(

@@ -84,6 +84,7 @@ fn strict_adds_hosting_and_new_domains_and_spares_the_large_providers() {
     );
     assert_eq!(burst(session, 12, "n || '@' || n || '.fresh.example'"), "5 allow, 7 restrict");
     assert_eq!(burst(session, 12, "'user' || n || '@gmail.com'"), "12 allow");
+    assert_eq!(burst(session, 12, "'user' || n || '@web.de'"), "12 allow");
     assert_eq!(session.run("select problem from gate.lint() where rule_name is not null"), [""; 0]);
 }
 

@@ -89,6 +89,18 @@ fn each_command_in_the_report_deals_with_what_it_counts() {
 }
 
 #[test]
+fn a_wave_that_the_watch_has_stopped_still_shows_how_to_clean_up() {
+    let cluster = Cluster::new();
+    let admin = &mut under_attack(&cluster);
+    admin.run("select gate.configure('on_wave', 'restrict'); select gate.watch()");
+    let (_, printed) = program::run(&cluster, &[], &["waves"], b"");
+    assert!(printed.contains("STOPPED by the watch's rule \"Wave 1\""), "{printed}");
+    let command = printed.lines().find_map(|line| line.trim().strip_prefix("clean up:")).unwrap();
+    admin.run(command);
+    assert_eq!(admin.one("select count(*) > 20 from gate.review_queue"), "t");
+}
+
+#[test]
 fn the_likely_fakes_spare_a_mailboxes_verified_owner_and_approved_users() {
     let cluster = Cluster::new();
     let session = &mut cluster.connect();
@@ -115,4 +127,16 @@ fn one_person_counts_once_after_retries_and_after_the_rules_action_is_edited() {
     assert_eq!(result(session, "Acme"), "f|1|0|0|0");
     session.run("update gate.rules set action = 'reject'");
     assert_eq!(result(session, "Acme"), "f|1|0|0|0");
+}
+
+#[test]
+fn a_rule_on_the_country_needs_no_address_where_the_server_passes_the_country() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.rule(r#"countryCode == "AQ""#, "reject");
+    let rules_on_ip = "select jsonb_array_length(gate.report() -> 'rules_on_ip')";
+    session.sign_up("'ada@example.com', country_code => 'GB'");
+    assert_eq!(session.one(rules_on_ip), "0");
+    session.sign_up("'bob@example.com'");
+    assert_eq!(session.one(rules_on_ip), "1");
 }

@@ -58,7 +58,7 @@ fn init_leaves_all_that_serve_needs_and_again_changes_nothing() {
         "select (select count(*) from gate.audit_log), string_agg(rolpassword, '') from pg_authid";
     let (before, (is_done, again)) = (session.one(state), init("postgres"));
     assert!(
-        is_done && again.contains("nothing has changed") && !again.contains("API_KEY="),
+        is_done && again.contains("was set up already") && !again.contains("API_KEY="),
         "{again}"
     );
     assert_eq!(session.one(state), before);

@@ -258,6 +258,47 @@ fn a_banned_address_is_no_way_in_as_a_further_verified_email() {
 }
 
 #[test]
+fn the_hook_hands_further_verified_emails_to_the_registered_user() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    for (id, name) in [(ADA, "ada"), (BOB, "bob")] {
+        let user = json!({"id": id, "email": format!("{name}@example.com"), "verified_emails": [format!("{name}@work.example")]});
+        assert_eq!(hook(session, json!({"user": user})), "{}");
+    }
+    session.run(&format!(
+        "select gate.register_user('{ADA}', 'ada@example.com'), gate.ban_user('{ADA}')"
+    ));
+    assert_eq!(session.one("select gate.test_signup('ada@work.example') ->> 'decided_by'"), "ban");
+    assert_eq!(
+        session.one("select count(*) from gate.users where signup ? 'verified_emails'"),
+        "0"
+    );
+
+    // A ban that comes between the hook and the user is not missed.
+    let other = session.sign_up("'bob@work.example'");
+    session.run(&format!(
+        "select gate.ban_user('{other}'), gate.register_user('{BOB}', 'bob@example.com')"
+    ));
+    assert_eq!(
+        session.one(&format!("select is_banned from gate.user_standing where id = '{BOB}'")),
+        "t"
+    );
+}
+
+#[test]
+fn a_bulk_review_says_how_many_approved_users_it_overrules() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.run("select gate.sign_up('u' || n || '@wave.example') from generate_series(1, 3) as n");
+    let clean_up = "select gate.review_matching('restrict', 'true') ->> 'users'";
+    assert_eq!(session.one(clean_up), "3");
+    session.run("select gate.approve_user(id) from gate.users where email = 'u1@wave.example'");
+    assert!(!session.take_notices().concat().contains("approved"));
+    session.run(clean_up);
+    assert!(session.take_notices().concat().contains("a reviewer had approved: 1"));
+}
+
+#[test]
 fn unbanning_a_deleted_user_can_be_undone_and_can_undo_says_what_is_so() {
     let cluster = Cluster::new();
     let session = &mut cluster.connect();

@@ -36,7 +36,7 @@ fn a_source_replaces_only_its_own_entries() {
             .ends_with("one has 2 entries, and had 4; skipped 0\n")
     );
     let (is_done, printed) = sync("one", "b.example\ngmail.com");
-    assert!(!is_done && printed.contains("the file has gmail.com"), "{printed}");
+    assert!(!is_done && printed.contains("the file covers gmail.com"), "{printed}");
     let all = "a.example two, b.example one, c.example one, old.example, own.example";
     assert_eq!(entries(admin), all);
     assert_eq!(
@@ -193,4 +193,22 @@ fn a_deleted_user_s_address_does_not_stay_behind_for_an_undo() {
     assert_eq!(session.one(kept), "1");
     session.run(&format!("select gate.delete_user('{user}')"));
     assert_eq!(session.one(kept), "0");
+}
+
+#[test]
+fn no_source_can_make_a_large_provider_throwaway() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    let sync = |entry: &str| {
+        format!(
+            "select gate.list_sync('disposable', 'daily', convert_to(E'a.example\\n{entry}', 'UTF8')) #>> '{{error,message}}'"
+        )
+    };
+    for entry in ["gmail.com", "aol.com", "web.de", "hotmail.co.uk", "*.com", "*.ru"] {
+        assert!(session.one(&sync(entry)).contains("would all count as throwaway"), "{entry}");
+        assert_eq!(session.one("select count(*) from gate.list_entries"), "0");
+    }
+    assert_eq!(session.one(&sync("hotmail.work")), "null");
+    session.run("select gate.list_add('not_disposable', 'aol.com')");
+    assert_eq!(session.one(&sync("aol.com")), "null");
 }

@@ -70,7 +70,7 @@ pub fn next_steps(options: &Options, login: &str, made: &Secrets) -> String {
             "It is set up. The secrets are shown this once.".to_owned()
         }
         Secrets { api_key: None, hook_secret: None, .. } => format!(
-            "The gate was set up already, and nothing has changed in it. Its secrets cannot be shown again. For new ones, use\n\
+            "The gate was set up already, and keeps its secrets, which cannot be shown again. For new ones, use\n\
              psql's \\password {login}, gate.create_api_key() and gate.set_webhook_secrets()."
         ),
         _ => format!(

@@ -1,6 +1,7 @@
 //! `signup-gate init`: all that `serve` needs, in one step.
 
 mod advice;
+pub mod login;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD as BASE64;
@@ -27,6 +28,9 @@ pub struct Options {
     /// its users. The password may be left out, and given in PGPASSWORD or ~/.pgpass
     #[arg(long, value_name = "URL")]
     supabase_db: Option<String>,
+    /// Delete the gate's users whom the Supabase project does not have, as after a restore. Their bans stay
+    #[arg(long, requires = "supabase_db")]
+    delete_missing: bool,
 }
 
 /// What this run made. The database keeps none of them in a form that can be shown again.
@@ -92,12 +96,7 @@ async fn make_database(client: &Client, name: &str) -> Result<()> {
 }
 
 /// Secrets are made only along with the extension or the login, so that a revoked one stays so.
-async fn furnish(
-    client: &Client,
-    options: &Options,
-    login: &str,
-    made: &mut Secrets,
-) -> Result<()> {
+async fn set_up(client: &Client, options: &Options, login: &str, made: &mut Secrets) -> Result<()> {
     let is_new =
         !is(client, "exists (select from pg_extension where extname = $1)", "signup_gate").await?;
     if is_new {
@@ -106,13 +105,8 @@ async fn furnish(
             client.row("select gate.configure('issuer', $1)", &[(url, Type::TEXT)]).await?;
         }
     }
-    if !is(client, "exists (select from pg_roles where rolname = $1)", login).await? {
-        let password = made.password.insert(secret::hex()?).clone();
-        let verifier = client.scram_verifier(password).await?;
-        let sql = "select set_config('gate.login', $1, true),
-            set_config('gate.verifier', (select $2::gate.secret)::text, true)";
-        client.row(sql, &[(&login, Type::TEXT), (&verifier, SECRET)]).await?;
-        client.script(include_str!("login.sql")).await?;
+    made.password = login::make(client, login).await?;
+    if made.password.is_some() {
         execute(client, "grant gate_auth to %I", &[login]).await?;
     } else if !is(client, "pg_has_role($1::name, 'gate_auth', 'usage')", login).await? {
         return Err(Failure::new(
@@ -173,7 +167,7 @@ pub async fn run(options: Options) -> Result<()> {
     let login = format!("{name}{LOGIN_SUFFIX}");
     let mut made = Secrets::default();
     let work = async |client: &Client| {
-        furnish(client, &options, &login, &mut made).await.map(|()| Value::Null)
+        set_up(client, &options, &login, &mut made).await.map(|()| Value::Null)
     };
     database.attempt(work, |_| true).await?;
 
@@ -181,7 +175,7 @@ pub async fn run(options: Options) -> Result<()> {
     output::print(advice::environment(&server, name, &login, &made))?;
     if let Some(project) = project {
         project.connect_to(&database).await?;
-        project.bring_in_users(&database).await?;
+        project.bring_in_users(&database, options.delete_missing).await?;
     }
     output::log(advice::next_steps(&options, &login, &made).trim_end());
     let is_issuer = "exists (select from gate.settings where name = 'issuer' and value = $1)";

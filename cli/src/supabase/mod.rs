@@ -4,6 +4,7 @@
 //! standings back into a table, which is all that the project's token hook reads. So the project
 //! needs nothing from the gate to sign a user in.
 
+mod restoring;
 pub mod setting_up;
 mod turn;
 

@@ -3,11 +3,12 @@
 use postgres_types::Type;
 use serde_json::Value;
 
-use super::turn::{self, Account, Progress};
-use super::{PAUSE, URL_VARIABLE};
+use super::turn::{self, Progress};
+use super::{PAUSE, URL_VARIABLE, restoring};
 use crate::database::{Client, Database, Options, settings};
 use crate::failure::{Failure, Result};
-use crate::{import, output, secret};
+use crate::init::login;
+use crate::{import, output};
 
 const LOGIN: &str = "signup_gate_server";
 const SCRIPTS: [&str; 5] = [
@@ -60,7 +61,7 @@ impl NewProject {
             client.script("set local client_min_messages = warning").await?;
             refuse_another_gate(client, gates_link).await?;
             has_former_route = is(client, "to_regproc('signup_gate.send') is not null").await?;
-            password = make_login(client).await?;
+            password = login::make(client, LOGIN).await?;
             let sql = "select set_config('gate.restricted_role', $1, true)";
             client.row(sql, &[(&restricted_role, Type::TEXT)]).await?;
             client.script(&SCRIPTS.concat()).await?;
@@ -78,62 +79,7 @@ impl NewProject {
             .transaction(sql, &[(&link_id.as_str(), Type::TEXT), (&frees_guests, Type::BOOL)])
             .await?;
         output::log_notices(&linked.notices);
-        self.catch_up(gate).await
-    }
-
-    /// A restored gate lacks its latest restrictions and bans, and would free those users. So it first takes
-    /// them over from the project, as restrictions.
-    async fn catch_up(&self, gate: &Database) -> Result<()> {
-        // The project's number is read first, as a running copy of serve raises the gate's first.
-        let projects = self.database.row("select last_turn from signup_gate.state", &[]).await?;
-        let gates = gate.row("select last_turn from gate.supabase_link", &[]).await?;
-        if projects.try_get::<i64>(0)? <= gates.try_get(0)? {
-            return Ok(());
-        }
-        let page = "
-            select to_jsonb(array(
-                select signup_gate.account(user_id, (select queue from signup_gate.queue where queue.user_id = held.user_id))
-                from signup_gate.standings as held
-                where user_id > $1::uuid and standing -> 'loses_role' = 'true'
-                    and coalesce(standing -> 'once_verified', standing) #>> '{restricted_reason,type}'
-                        is distinct from 'email_not_verified'
-                    and coalesce(standing -> 'once_verified', standing) -> 'loses_role' = 'true'
-                order by user_id
-                limit 200))";
-        let restrict = "
-            select count(gate.restrict_user(
-                id, internal_message => 'Restricted or banned after the backup that the gate was restored from.'))
-            from gate.user_standing
-            where id = $1::uuid and not is_held and exists (select from gate.users where id = $1::uuid)";
-        let mut after = "00000000-0000-0000-0000-000000000000".to_owned();
-        let mut restricted = 0;
-        loop {
-            let accounts = self.database.transaction(page, &[(&after, Type::TEXT)]).await?.value;
-            let accounts: Vec<Account> =
-                serde_json::from_value(accounts).map_err(|error| Failure::of(&error))?;
-            let Some(last) = accounts.last() else { break };
-            after.clone_from(&last.id);
-            for Account { id, report, .. } in &accounts {
-                if !turn::hand_over(gate, "follow_account", report).await? {
-                    return Err(Failure::new(
-                        format!("the gate cannot take over user {id}"),
-                        "Run this again.",
-                    ));
-                }
-                restricted += gate.row(restrict, &[(id, Type::TEXT)]).await?.try_get::<i64>(0)?;
-            }
-        }
-        self.database
-            .row(
-                "update signup_gate.state set last_turn = 0, fingerprint = null returning true",
-                &[],
-            )
-            .await?;
-        output::log(format_args!(
-            "The gate is from a backup. Users whom only the project had restricted or banned: {restricted}. \
-             They are in the review queue."
-        ));
-        Ok(())
+        restoring::catch_up(gate, &self.database).await
     }
 
     /// Supabase's pooler takes the project's name from what follows a dot in the user's name.
@@ -155,7 +101,9 @@ impl NewProject {
     }
 
     /// Takes turns until all the project's users have been scanned. If it is interrupted, `serve` goes on.
-    pub async fn bring_in_users(&self, gate: &Database) -> Result<()> {
+    /// With `deletes_missing`, it first deletes the gate's users who have no account in the project.
+    pub async fn bring_in_users(&self, gate: &Database, deletes_missing: bool) -> Result<()> {
+        restoring::find_missing_users(gate, &self.database, deletes_missing).await?;
         let bar = import::progress("{spinner} bringing in the project's users: {human_pos}");
         let mut must_report = false;
         loop {
@@ -190,17 +138,4 @@ async fn refuse_another_gate(client: &Client, gates_link: Option<&str>) -> Resul
         ));
     }
     Ok(())
-}
-
-/// Returns the new login's password, or `None` if the login was there.
-async fn make_login(client: &Client) -> Result<Option<String>> {
-    if is(client, &format!("to_regrole('{LOGIN}') is not null")).await? {
-        return Ok(None);
-    }
-    let password = secret::hex()?;
-    let verifier = client.scram_verifier(password.clone()).await?;
-    let sql = "select set_config('gate.login', $1, true), set_config('gate.verifier', $2, true)";
-    client.row(sql, &[(&LOGIN, Type::TEXT), (&verifier, Type::TEXT)]).await?;
-    client.script(include_str!("../init/login.sql")).await?;
-    Ok(Some(password))
 }

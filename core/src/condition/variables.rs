@@ -114,6 +114,8 @@ variables! {
         "The domain gives out throwaway addresses.";
     IsRelayEmail = "isRelayEmail", Email, Flag(|scope| providers::is_relay(scope.domain)),
         "The address forwards to a lasting mailbox, as Apple's and DuckDuckGo's do.";
+    IsLargeProvider = "isLargeProvider", Email, Flag(|scope| providers::is_large(scope.domain)),
+        "The domain is one of about 100 large mail providers', such as gmail.com or web.de.";
     IsDuplicateEmail = "isDuplicateEmail", Email, Flag(is_duplicate),
         "Another user has the same canonicalEmail.";
     HasInvite = "hasInvite", Nothing, Flag(|scope| scope.facts.has_invite()),

@@ -47,7 +47,12 @@ impl Status {
 }
 
 impl<'p> Trace<'p> {
-    pub fn new(policy: &'p Policy, scope: &Scope<'_>) -> Self {
+    /// `evaluate` gives the attempt's evaluation in a mode.
+    pub fn new(
+        policy: &'p Policy,
+        scope: &Scope<'_>,
+        evaluate: impl Fn(Mode) -> Evaluation<'p>,
+    ) -> Self {
         let steps = policy.rules.iter().map(|rule| {
             scope.facts.check_interrupts();
             let condition = rule.condition.as_ref().filter(|_| !policy.exempts(scope));
@@ -67,8 +72,8 @@ impl<'p> Trace<'p> {
                 .into_iter()
                 .filter_map(with_full_count)
                 .collect(),
-            evaluation: policy.evaluate(scope),
-            with_shadow: policy.evaluate_in(Mode::WithShadow, super::Excused::NOTHING, scope),
+            evaluation: evaluate(Mode::Live),
+            with_shadow: evaluate(Mode::WithShadow),
             steps: steps.collect(),
             context: Variable::ALL.iter().map(|name| (*name, scope.to_json(*name))).collect(),
         }

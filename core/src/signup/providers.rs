@@ -23,15 +23,21 @@ const RELAYS: &[&str] = &[
     "33mail.com",
 ];
 
-/// Mail providers that are open to anyone, and that have one name under many endings, as in `yahoo.co.uk`.
+/// Mail providers that have one name under more endings than `LARGE_PROVIDERS` lists, as in `yahoo.com.ph`.
 #[rustfmt::skip]
-const LARGE_PROVIDERS: &[&str] = &[
+const PROVIDER_NAMES: &[&str] = &[
     "gmail", "googlemail", "outlook", "hotmail", "live", "msn", "yahoo", "ymail", "aol", "icloud", "proton",
     "protonmail", "gmx", "yandex", "fastmail", "zoho", "zohomail", "tutanota",
 ];
-/// Further mail providers that are open to anyone, and internet providers that give out mailboxes.
+/// Large mail providers that are open to anyone, and internet providers that give out mailboxes.
 #[rustfmt::skip]
-const PUBLIC_DOMAINS: &[&str] = &[
+pub const LARGE_PROVIDERS: &[&str] = &[
+    "gmail.com", "googlemail.com", "outlook.com", "outlook.de", "outlook.es", "outlook.fr", "hotmail.com",
+    "hotmail.co.uk", "hotmail.de", "hotmail.es", "hotmail.fr", "hotmail.it", "live.com", "live.co.uk", "live.de",
+    "live.fr", "live.it", "live.nl", "msn.com", "yahoo.com", "yahoo.co.in", "yahoo.co.jp", "yahoo.co.uk",
+    "yahoo.com.br", "yahoo.de", "yahoo.es", "yahoo.fr", "yahoo.it", "ymail.com", "aol.com", "icloud.com",
+    "proton.me", "protonmail.com", "gmx.at", "gmx.ch", "gmx.com", "gmx.de", "gmx.fr", "gmx.net", "yandex.com",
+    "yandex.ru", "fastmail.com", "zoho.com", "zohomail.com", "tutanota.com",
     "me.com", "mac.com", "pm.me", "tuta.com", "tuta.io", "hey.com", "mail.com", "email.com", "mailbox.org",
     "posteo.de", "web.de", "t-online.de", "freenet.de", "orange.fr", "wanadoo.fr", "free.fr", "sfr.fr",
     "laposte.net", "libero.it", "virgilio.it", "wp.pl", "o2.pl", "onet.pl", "interia.pl", "seznam.cz",
@@ -44,10 +50,15 @@ const PUBLIC_DOMAINS: &[&str] = &[
 pub fn is_public(domain: &str) -> bool {
     let registrable = registrable(domain);
     let name = registrable.split('.').next().unwrap_or_default();
-    LARGE_PROVIDERS.contains(&name)
-        || PUBLIC_DOMAINS.contains(&registrable)
+    PROVIDER_NAMES.contains(&name)
+        || is_large(registrable)
         || is_relay(domain)
         || is_throwaway(domain)
+}
+
+/// The variable `isLargeProvider`. It goes by whole domains, as anyone can register `live.xyz`.
+pub fn is_large(domain: &str) -> bool {
+    LARGE_PROVIDERS.contains(&domain)
 }
 
 pub fn is_relay(domain: &str) -> bool {
@@ -90,11 +101,7 @@ mod tests {
             "vfemail.net",
             "feedspot.com",
         ];
-        for domain in RELAYS
-            .iter()
-            .chain(&["gmail.com", "outlook.com", "proton.me", "", "com"])
-            .chain(&honest)
-        {
+        for domain in RELAYS.iter().chain(LARGE_PROVIDERS).chain(&["", "com"]).chain(&honest) {
             assert!(!is_throwaway(domain), "{domain}");
         }
         assert!(is_relay("ada.anonaddy.com") && !is_relay("notduck.com"));

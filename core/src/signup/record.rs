@@ -5,15 +5,17 @@
 
 use std::net::IpAddr;
 
-use super::{Attempt, AuthMethod, DeviceKey, INVITE_CODE, auth_method_of, network};
+use super::{Attempt, AuthMethod, DeviceKey, Event, INVITE_CODE, auth_method_of, network};
 use crate::json::{Document, Json, Member, Object, Part};
 use crate::problem::Result;
 use crate::time::Time;
+use crate::user::Contact;
 
 /// The size limit for storing metadata or signals. Larger ones are left out, and a replay reports
 /// them as unknown.
 const STORED_METADATA_BYTES: usize = 4096;
 const IDENTITIES: &str = "identities";
+const VERIFIED_EMAILS: &str = "verified_emails";
 const ACCEPTED_CONTACTS: &str = "accepted_contacts";
 
 /// A stored attempt, as a JSON object.
@@ -74,27 +76,28 @@ impl Record {
         self.0.with(by_provider(provider)).map(Self)
     }
 
-    /// Adds the subjects of the attempt's identities. A pending attempt stores them in order to
+    /// Adds the event's identities and verified emails. A pending attempt stores them in order to
     /// pass them on to its user.
-    pub fn with_identities(self, subjects: &[String]) -> Result<Self> {
-        let members = subjects.iter().map(|subject| (subject.as_str(), true.into()));
-        if subjects.is_empty() {
-            Ok(self)
-        } else {
-            self.0.with([(IDENTITIES, Part::object(members))]).map(Self)
-        }
+    pub fn with_proven_contacts(self, event: &Event<'_>) -> Result<Self> {
+        let lists = [(IDENTITIES, &event.identities), (VERIFIED_EMAILS, &event.verified_emails)];
+        let mut given = lists.into_iter().filter(|(_, list)| !list.is_empty());
+        given.try_fold(self, |record, (key, list)| {
+            let members = list.iter().map(|contact| (contact.as_str(), true.into()));
+            record.0.with([(key, Part::object(members))]).map(Self)
+        })
     }
 
-    /// Returns the record without its identities, and the subjects of those identities.
-    pub fn apart_from_identities(&self) -> (Self, Vec<String>) {
+    /// Returns the record without what `with_proven_contacts` added, and those contacts.
+    pub fn apart_from_proven_contacts(&self) -> (Self, Vec<Contact>) {
         let object = self.0.object();
-        let subjects = self.0.object().nested(IDENTITIES);
-        let rest = (!subjects.is_empty())
-            .then(|| Document::new(object.members().filter(|(key, _)| *key != IDENTITIES)));
-        (
-            rest.and_then(Result::ok).map_or_else(|| self.clone(), Self),
-            subjects.keys().map(str::to_owned).collect(),
-        )
+        let listed = |key| object.nested(key).keys().map(str::to_owned);
+        let identities = listed(IDENTITIES).map(Contact::Identity);
+        let proven: Vec<_> =
+            identities.chain(listed(VERIFIED_EMAILS).map(Contact::Email)).collect();
+        let others =
+            object.members().filter(|(key, _)| ![IDENTITIES, VERIFIED_EMAILS].contains(key));
+        let rest = (!proven.is_empty()).then(|| Document::new(others));
+        (rest.and_then(Result::ok).map_or_else(|| self.clone(), Self), proven)
     }
 
     /// Returns a copy that notes when a guest became a member, as the start time of that

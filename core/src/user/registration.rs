@@ -3,7 +3,7 @@
 use uuid::Uuid;
 
 use super::pending::{ALLOWED_SECONDS, CREATION_SECONDS, Keys, PendingAttempt, is_shared};
-use super::{Contact, Contacts, User};
+use super::{Contacts, User};
 use crate::policy::{Decision, Outcome};
 use crate::signup::{AuthMethod, Record};
 use crate::time::Time;
@@ -208,11 +208,11 @@ impl Registration {
         let signup = (pending.filter(|signup| !signup.is_blank()))
             .or(logged.map(|attempt| &attempt.signup))
             .unwrap_or(&self.user.signup);
-        let (signup, identities) = signup.apart_from_identities();
+        let (signup, proven) = signup.apart_from_proven_contacts();
         let signed_up_with = logged.into_iter().flat_map(|attempt| attempt.contacts.as_own());
-        let identities = identities.into_iter().map(|subject| (Contact::Identity(subject), true));
+        let proven = proven.into_iter().map(|contact| (contact, true));
         User { signup, ..self.user.clone() }
-            .with_own_contacts(self.user.own_contacts(), signed_up_with.chain(identities))
+            .with_own_contacts(self.user.own_contacts(), signed_up_with.chain(proven))
             .with_decision(decision, now)
     }
 }

@@ -58,10 +58,13 @@ pub fn features(
         match (variable.reader(), variable.spelling()) {
             // A condition must never name a mailbox, and the time of a sign-up is left to the windows.
             (Reader::Moment(_), _) | (_, Some(Spelling::Mailbox)) => {}
-            // These two serve to exempt people from rate rules. No wave is known by them.
+            // These serve to exempt people from rate rules. No wave is known by them.
             _ if matches!(
                 variable,
-                Variable::IsSharedIp | Variable::PhoneAge | Variable::IsRelatedToBanned
+                Variable::IsSharedIp
+                    | Variable::IsLargeProvider
+                    | Variable::PhoneAge
+                    | Variable::IsRelatedToBanned
             ) => {}
             _ => match scope.value(variable) {
                 Ok(Value::Map(map)) => {

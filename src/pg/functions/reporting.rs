@@ -76,14 +76,19 @@ fn is_disposable(domain: &str) -> bool {
     providers::is_disposable(domain, |list| lists::find(list, domain, backend::now).is_some())
 }
 
+#[pg_extern(sql = false)]
+fn disposable_providers() -> Vec<&'static str> {
+    providers::LARGE_PROVIDERS.iter().copied().filter(|domain| is_disposable(domain)).collect()
+}
+
 /// Whether a condition reads, or counts by, something that only the client's address gives.
 #[pg_extern(sql = false)]
-fn needs_address(source: &str) -> bool {
+fn needs_address(source: &str, has_country: bool) -> bool {
     Condition::load(source, &lists::by_name()).is_ok_and(|condition| {
         [Variable::Ip, Variable::Asn, Variable::AsnName]
             .into_iter()
             .any(|variable| condition.reads(variable))
-            || condition.reads(Variable::CountryCode)
+            || !has_country && condition.reads(Variable::CountryCode)
             || condition
                 .counts()
                 .any(|count| matches!(count.key, CountKey::Ip | CountKey::Subnet | CountKey::Asn))

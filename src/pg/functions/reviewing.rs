@@ -216,11 +216,24 @@ fn review_matching(
     for (id, ..) in found.take_while(|(.., at)| time(*at, Time::EARLIEST) < until) {
         ids.push(id.as_bytes());
     }
-    review_each(ids, |id| {
-        let is_passed_over = matches!(action, ReviewAction::Approve)
-            && storing::lock(Home::Users, id).is_none_or(|user| user.ban.is_some());
-        !is_passed_over && try_review(id, action.clone()) == Some(true)
-    })
+    let is_approving = matches!(action, ReviewAction::Approve);
+    let mut overruled = 0;
+    let result = review_each(ids, |id| {
+        let Some(user) = storing::lock(Home::Users, id) else { return false };
+        if is_approving && user.ban.is_some() {
+            return false;
+        }
+        let may_overrule = !is_approving && user.standing_set_at.is_some();
+        overruled += u64::from(may_overrule && audit::is_approved(id));
+        try_review(id, action.clone()) == Some(true)
+    });
+    if overruled > 0 {
+        let message = format!("this includes users whom a reviewer had approved: {overruled}");
+        warn(
+            Problem::invalid(message).hint("To take it all back, pass the change to gate.undo()."),
+        );
+    }
+    result
 }
 
 #[pg_extern(sql = false)]

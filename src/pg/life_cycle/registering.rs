@@ -4,7 +4,7 @@ use gate_core::policy::{Decision, Evaluation, Outcome};
 use gate_core::signup::mailbox;
 use gate_core::user::pending::CREATION_SECONDS;
 use gate_core::user::registration::{AttemptMatch, Registration};
-use gate_core::user::{Change, Contact, Occasion, User};
+use gate_core::user::{Change, Occasion, User};
 
 use super::claiming::{self, Candidates, Lapse};
 use super::{banning, changing, granting};
@@ -70,7 +70,8 @@ fn try_add(registration: &Registration) -> Option<Added> {
     if lapse == Lapse::WasRestricted {
         unbanned = unbanned.with_decision(&late_restriction(), now);
     }
-    let (mut user, mut covers) = banning::catch(unbanned.clone(), &[], now);
+    let proven = found.pending().map(|attempt| attempt.signup.apart_from_proven_contacts().1);
+    let (mut user, mut covers) = banning::catch(unbanned.clone(), &proven.unwrap_or_default(), now);
     if user.ban.is_some() {
         // The rules have not checked this user, who therefore waits for review once the ban is over.
         user = user.with_decision(&Evaluation::ban().decision(), now);
@@ -121,10 +122,9 @@ fn apply_later_attempt(registration: &Registration) {
         }
         let now = backend::now();
         claiming::take_pending(AttemptMatch::ById(attempt), user.id, now);
-        let (_, identities) = attempt.signup.apart_from_identities();
+        let (_, proven) = attempt.signup.apart_from_proven_contacts();
         let change = Change::unchecked(user.clone().with_decision(&attempt.decision, now));
-        Ok(Change { can_be_refused: false, ..change }
-            .proving(user, identities.into_iter().map(Contact::Identity)))
+        Ok(Change { can_be_refused: false, ..change }.proving(user, proven))
     });
 }
 

@@ -77,7 +77,8 @@ pub fn preview(event: Result<Event<'_>>) -> Decision {
 /// The pending attempt to store, if one is needed, and the earlier ones with the same id or contact.
 ///
 /// A restricted or invited attempt is always stored. An allowed one is stored if its aliases must count
-/// as duplicates, if it has identities or an unlogged device to hand to its user, or if it must override an earlier attempt.
+/// as duplicates, if it has proven contacts or an unlogged device to hand to its user, or if it must
+/// override an earlier attempt.
 fn plan_pending(
     event: &Event<'_>,
     live: &LiveDecision,
@@ -88,6 +89,7 @@ fn plan_pending(
     let device = || configuration.settings.device_key.id_in(attempt.signals, attempt.user_metadata);
     let matters = configuration.policy.finds_duplicates && !event.attempt.email.is_empty()
         || !event.identities.is_empty()
+        || !event.verified_emails.is_empty()
         || live.invite_use().invitation().is_some()
         || !configuration.settings.log_decisions && device().is_some();
     match outcome {
@@ -127,7 +129,7 @@ fn keep(
         invite_uses::release_reservations(&ids);
     }
     live.take_invite_uses(Owner::Attempt(id, recorded.event.contact().as_deref()));
-    let signup = recorded.signup().with_identities(&recorded.event.identities).or_raise();
+    let signup = recorded.signup().with_proven_contacts(&recorded.event).or_raise();
     pending::add(
         &PendingAttempt { id, decided_at, signup, ..pending_attempt },
         &recorded.event.attempt.email,

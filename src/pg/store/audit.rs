@@ -78,6 +78,12 @@ pub fn release_of_claim(user_id: Uuid, benefit: &str) {
     );
 }
 
+/// Whether a reviewer has approved the user, and nothing restricts them now.
+pub fn is_approved(user_id: Uuid) -> bool {
+    let sql = "select from gate.user_standing where id = $1 and is_approved";
+    !spi::rows(sql, values![user_id], |_| ()).is_empty()
+}
+
 /// Whether a reviewer has ever freed the user.
 pub fn has_freed(user_id: Uuid) -> bool {
     let sql = "select from only gate_internal.audit_trail

@@ -185,8 +185,9 @@ await check("a wave's rule overrules no rejection where it need not", async () =
   await page.reload();
   assert.equal(await page.getByLabel("Place among the rules").inputValue(), "before-allow");
   await click("Save rule");
-  await confirm();
-  await shows("both this rule and “Bad” is now restricted");
+  assert.match(await question(), /both this rule and “Bad” will be restricted/);
+  await cancel();
+  assert.deepEqual(await order(), ["Staff", "Bad"]);
 });
 
 await check("a wave that the watch has stopped still leads to those who got in", async () => {
@@ -333,6 +334,47 @@ await check("lifting a ban says what still keeps the person out", async () => {
   await confirm();
   await shows("The ban is lifted. They now wait for review");
 });
+
+await check("a mailbox is freed from more bans than its page lists", async () => {
+  await run(`select gate.sign_up('kim+' || n || '@example.com') from generate_series(1, 60) as n;
+    select gate.ban_user(id, until => now() + '1 day') from gate.users`);
+  await page.goto("/review?find=kim@example.com");
+  await shows("These are 50 of its 60 bans.");
+  await click("Free only this email or phone");
+  await confirm();
+  await shows("That also unbans 60 users");
+});
+
+await check("one ticket lets one person in, and is then not offered again", async () => {
+  await addRule("Corp", 'emailDomain == "corp.test"', "reject");
+  await signUp("kim@corp.test");
+  await page.goto("/review?find=kim@corp.test");
+  await run("select gate.let_in('kim@corp.test'); select gate.sign_up('kim@corp.test')");
+  await click("Let them in");
+  await shows(STALE);
+  await signUp("kim@corp.test");
+  await page.reload();
+  assert.equal(await page.getByRole("button", { name: "Let them in" }).count(), 0);
+});
+
+await check("a freed address is said to be taken while the banned account has it", async () => {
+  await value("select gate.ban_user($1)", await signUp("kim@example.com", "+14155550142"));
+  await signUp("kim@example.com");
+  await value("select gate.unban('kim@example.com')");
+  await page.goto("/review?find=kim@example.com");
+  await shows("The account below still has the address");
+});
+
+await check(
+  "a filter on a number too large for an int gives a rule that can be saved",
+  async () => {
+    await run(`select gate.sign_up('a@a.test', user_metadata => '{"id": 12345678901234567890}')`);
+    await page.goto("/decisions?key=userMetadata.id&is=12345678901234567890");
+    const link = await page.locator('main a[href^="/editor"]').first().getAttribute("href");
+    const source = new URL(link, page.url()).searchParams.get("condition");
+    assert.equal(await value("select count(*) from gate.matching_users($1)", source), "1");
+  },
+);
 
 await check("Unban lifts one ban, whatever the query's plan", async () => {
   await many(30, "a.test");

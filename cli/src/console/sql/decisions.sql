@@ -61,12 +61,13 @@ select jsonb_build_object('condition', nullif(concat_ws(' && ',
         having count(*) > 0
     ),
     (
-        -- A JSON string, number or boolean is also a valid CEL literal.
+        -- A JSON string, number or boolean is also a valid CEL literal, unless it is too large for an int.
         select format(
             '%2$s in %1$s && %1$s[%2$s] == %3$s',
             case split_part($1 ->> 'key', '.', 1) when 'signals' then 'signals' else 'userMetadata' end,
             to_jsonb(regexp_replace($1 ->> 'key', '^\w+\.', '')),
-            ($1 ->> 'is')::jsonb)
+            value::text || case when value::text ~ '^-?\d+$' and value @@ '$.abs() > 9223372036854775807' then '.0' else '' end)
+        from (select ($1 ->> 'is')::jsonb) as given (value)
         where $1 ?& '{key,is}'
     )), ''));
 

@@ -117,9 +117,9 @@ where name = 'default_action'
     and $1 ->> 'action' = 'allow'
     and coalesce($1 ->> 'place', 'last') = 'last'
     and not exists (select from gate.rules where pack is not null);
-select jsonb_build_object('caution', jsonb_build_object(
-    'message', format('whoever matches both this rule and “%s” is now restricted, and no longer rejected', later.name),
-    'hint', 'To keep rejecting them, turn on restrict_continues under Settings.'))
+select jsonb_build_object('of_change', format(
+    'Whoever matches both this rule and “%s” will be restricted, and no longer rejected. '
+    'To keep rejecting them, first turn on restrict_continues under Settings.', later.name))
 from gate.rules as added, gate.rules as later join gate.rule_states using (id), gate.settings as setting
 where (added.name, added.action, added.shadow) = ($1 ->> 'name', 'restrict', false)
     and is_live and later.action = 'reject' and coalesce(later.pack, later.wave_id::text) is null

@@ -61,6 +61,7 @@ from gate.list_add(
 -- shows whether it replaced an entry.
 select jsonb_build_object(
     'verb', 'Replace',
+    'message', format('Replaced %s.', before ->> 'value'),
     'answer', jsonb_build_object('replaces', md5(before::text)),
     'of_change', format(
         'The list has %s already%s. This replaces its messages and expiry.',

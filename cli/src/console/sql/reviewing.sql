@@ -135,19 +135,40 @@ where exists (select gate.find_bans(email) union all select gate.find_bans(phone
 limit 1;
 \i what-remains
 
--- action: unban-contact
-select jsonb_build_object('present_version', string_agg(id || ' ' || version, ',' order by id), 'ids', jsonb_agg(id), 'left_out', '')
+-- piece: bans-on-contact
+-- Every ban that covers the email or phone in "contact".
+select count(*) as bans, jsonb_agg(id) as ids, md5(string_agg(id || version, '' order by id)) as version
 from gate.user_standing
-where id = any (array(select gate.find_bans($1 ->> 'contact')));
-select jsonb_build_object('version', string_agg(shown, ',' order by split_part(shown, ' ', 1)::uuid))
-from jsonb_array_elements_text($1 -> 'shown') as shown;
+where id = any (array(select gate.find_bans($1 ->> 'contact')))
+
+-- piece: latest-admission
+-- It changes when the person in "contact" gets in, and so uses an exception up.
+select coalesce(max(id), 0)::text from gate.find_attempts($1 ->> 'contact') where outcome <> 'reject'
+
+-- action: unban-contact
+select jsonb_build_object('present_version', version, 'ids', ids, 'left_out', '')
+from (
+    \i bans-on-contact
+) as covering;
 \i unless-stale
 select jsonb_build_object('message', format('No ban covers %s any more.', $1 ->> 'contact'))
 from gate.read_contact($1 ->> 'contact'), unnest(($1 ->> 'contact') || phones) as spelling
 having bool_or(gate.unban(spelling));
+select jsonb_build_object('message', format('%s That also unbans %s, whose ban covered nothing else.', $1 ->> 'message',
+    \i number-of-users
+))
+from (
+    \i chosen
+) as chosen
+where not is_banned
+having count(*) > 0;
 \i what-remains
 
 -- action: let-in
+select jsonb_build_object('present_version', (
+    \i latest-admission
+));
+\i unless-stale
 select jsonb_build_object('error', jsonb_build_object(
     'message', 'that email or phone is banned',
     'hint', 'Nothing was changed. Reload the page to see the ban, and lift it first.'))

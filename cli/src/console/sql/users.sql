@@ -73,6 +73,14 @@ select jsonb_build_object(
         where is_exception and state = 'live'
             and ($1 -> 'phones' ? phone or $1 ->> 'mailbox' = (select mailbox from gate.read_contact(email)))))
 where $1 ? 'find';
+select jsonb_build_object('contact', $1 -> 'find') where $1 ? 'find';
+select jsonb_build_object('covering', to_jsonb(covering) - 'ids', 'admission', (
+    \i latest-admission
+))
+from (
+    \i bans-on-contact
+) as covering
+where $1 ? 'find';
 select jsonb_build_object('is_latest_attempt_banned', exists (
     select gate.find_bans($1 #>> '{attempts,0,email}') union all select gate.find_bans($1 #>> '{attempts,0,phone}')))
 where $1 #>> '{attempts,0,outcome}' = 'reject';
