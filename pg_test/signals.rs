@@ -124,6 +124,6 @@ mod tests {
         assert_eq!(all(missing), "");
         let built = "gate.build_condition(jsonb_build_object('field', name || case type when 'map' then '.a' else '' end, 'op', '==',
             'value', '{\"string\": \"\", \"map\": 1, \"int\": 1, \"bool\": true, \"duration\": \"1h\", \"timestamp\": \"2030-01-01T00:00:00Z\"}'::jsonb -> type))";
-        assert_eq!(one(&format!("count({built}) from gate.variables")), "27");
+        assert_eq!(one(&format!("count({built}) from gate.variables")), "28");
     }
 }

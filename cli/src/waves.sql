@@ -1,16 +1,12 @@
 with stopped as (
     select string_agg(concat_ws(
         E'\n  ',
-        format('STOPPED by the watch''s rule "%s". It does nothing to the users who got in before it', name),
+        format('STOPPED by the watch''s rule "%s". It does nothing to the users who got in before it', rule_name),
         'condition:   ' || condition,
-        format('who:         select * from gate.matching_users(%L) where created_at >= %L;', condition, since),
-        format('clean up:    select gate.review_matching(''restrict'', %L, since => %L);', condition, since)
-    ), E'\n\n' order by id) as waves
-    from gate.rules join gate.rule_states using (id), lateral (
-        -- The watch looks a day back for waves.
-        select min(at) - interval '24 hours' from gate.audit_log where object = 'rule ' || name
-    ) as first_ruled (since)
-    where wave_id is not null and is_live
+        format('who:         select * from gate.matching_users(%L) where created_at >= %L;', condition, started_at),
+        format('clean up:    select gate.review_matching(''restrict'', %L, since => %L);', condition, started_at)
+    ), E'\n\n') as waves
+    from gate.stopped_waves()
 )
 select to_jsonb(coalesce(
     nullif(concat_ws(E'\n\n', (table stopped), string_agg(
@@ -37,8 +33,8 @@ select to_jsonb(coalesce(
                 'clean up:    select gate.review_matching(''restrict'', %L, since => %L);', condition, started_at)
             end,
             case when verdict = 'attack' then
-                'if banned:   ' || nullif(gate.unproven_contacts_matching(condition, started_at), 0)
-                    || ' emails and phones that these users never proved could not sign up. They may be strangers''.'
+                'if banned:   emails and phones that they never proved, and that may be strangers'', could not sign up: '
+                    || nullif(gate.unproven_contacts_matching(condition, started_at), 0)
             end),
         E'\n\n' order by ordinality)), ''),
     case

@@ -65,11 +65,13 @@ grant execute on function gate.ban_same_person, gate.unproven_contacts to gate_a
 grant execute on function gate.unproven_contacts_matching, gate.release_claim, gate.record_claims to gate_admin;
 grant execute on function gate.claim, gate.change_phone, gate.verify_phone to gate_auth;
 grant execute on function
-    gate.read_contact, gate.find_attempts, gate.find_bans, gate.let_in, gate.add_note, gate.user_history
+    gate.read_contact, gate.find_attempts, gate.find_bans, gate.let_in, gate.can_let_in, gate.add_note,
+    gate.user_history
 to gate_admin, gate_reviewer;
 grant execute on function
     gate.find_entries, gate.can_undo, gate.replay_outcomes, gate.set_console_url, gate.create_console_link,
-    gate.redeem_console_link, gate.enter_console, gate.end_console_session, gate.priority_to_stop
+    gate.redeem_console_link, gate.enter_console, gate.end_console_session, gate.priority_to_stop,
+    gate.stopped_waves
 to gate_admin;
 grant select on gate.rule_states, gate.console_sessions to gate_admin;
 

@@ -109,6 +109,12 @@ begin
     perform gate_internal.audit(
         'configure', 'setting ' || name, to_jsonb(old_value), to_jsonb(gate_internal.setting(name)),
         to_undo => jsonb_build_object('stored', old_stored));
+    if name in ('user_role', 'restricted_role')
+        and gate_internal.setting('user_role') = gate_internal.setting('restricted_role')
+    then
+        raise warning 'restricted and banned users now get the same role as full users'
+            using hint = 'Whatever goes by the role alone, as Supabase''s policies do, lets them in.';
+    end if;
     if name = 'device_key' and gate_internal.setting(name) <> old_value then
         perform gate_internal.follow_device_key();
     end if;

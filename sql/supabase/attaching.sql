@@ -43,6 +43,12 @@ comment on procedure gate_internal.connect_supabase is
 
 create or replace function gate.attach_supabase() returns setof text
 language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+    -- Only an admin knows whether these were deleted while the triggers were off, or are another auth server's.
+    without_account constant text := 'from only gate.users as known '
+        'where not owns_email and not exists (select from auth.users where id = known.id)';
+    missing bigint;
+    disabled record;
 begin
     if to_regclass('auth.users') is null or to_regrole('supabase_auth_admin') is null then
         raise object_not_in_prerequisite_state using
@@ -60,7 +66,21 @@ begin
     if exists (select from pg_roles where rolname = 'postgres' and not pg_has_role(oid, 'gate_admin', 'member')) then
         grant gate_admin to postgres;
     end if;
+    execute 'select count(*) ' || without_account into missing;
+    if missing > 0 then
+        raise warning 'users whom signup_gate has, and auth.users does not: %', missing
+            using hint = format(
+                'If Supabase deleted them while it was not attached, run: select gate.delete_user(id) %s;', without_account);
+    end if;
     call gate_internal.connect_supabase();
+    for disabled in
+        select tgrelid::regclass as relation, tgname
+        from pg_trigger
+        where tgenabled not in ('O', 'A')
+            and tgfoid in ('gate_internal.follow_supabase_user'::regproc, 'gate_internal.follow_supabase_identity'::regproc)
+    loop
+        execute format('alter table %s enable trigger %I', disabled.relation, disabled.tgname);
+    end loop;
     perform gate_internal.audit('attach', 'supabase', null, null);
     return query values
         ('# Give Supabase Auth these settings, and restart it:'),

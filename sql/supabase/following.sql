@@ -24,7 +24,7 @@ begin
     if link_id is not distinct from earlier then
         return;
     elsif earlier is not null and link_id is not null then
-        raise warning 'the gate was connected to another project, which it follows no longer';
+        raise warning 'the gate was connected to another project, or to an earlier set-up of this one, and has left it';
     end if;
     delete from only gate_internal.supabase_link;
     delete from only gate_internal.standing_changes;
@@ -167,6 +167,18 @@ begin atomic
             'Its hook can give only the role that it was set up with. Set restricted_role and anonymous_role to match.')
     ) as finding (applies, severity, problem, hint)
     where applies
+
+    union all
+    select null, 'error',
+        format('a trigger of signup_gate''s on auth.%s is missing or disabled, so changes there go unseen', relname),
+        'Run, as a superuser: select gate.attach_supabase();'
+    from pg_class as followed
+    join pg_namespace on pg_namespace.oid = relnamespace
+    where nspname = 'auth' and relname in ('users', 'identities')
+        and not exists (
+            select from pg_trigger where tgrelid = followed.oid and tgname = 'signup_gate' and tgenabled in ('O', 'A'))
+        and not exists (select from only gate_internal.supabase_link)
+        and (select action from only gate_internal.audit_trail where object = 'supabase' order by id desc limit 1) = 'attach'
 
     union all
     select null, 'warning',

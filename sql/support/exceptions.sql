@@ -3,15 +3,20 @@ returns table (email text, phone text, contact_hash bytea)
 rows 1 language c as 'MODULE_PATHNAME', 'prepare_exception_wrapper';
 comment on function gate_internal.prepare_exception is 'Returns the email or the phone to let in, with its stored hash.';
 
+create or replace function gate.can_let_in() returns boolean
+language sql security definer set search_path = pg_catalog, pg_temp
+return gate_internal.setting('reviewers_can_let_in') = 'on'
+    or pg_has_role(coalesce(nullif(current_setting('role'), 'none'), session_user)::name, 'gate_admin', 'usage');
+comment on function gate.can_let_in is 'Whether the setting reviewers_can_let_in allows the caller to call gate.let_in().';
+
 create or replace function gate.let_in(contact text, note text default null) returns bigint
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-    caller name := coalesce(nullif(current_setting('role'), 'none'), session_user);
     prepared record;
     exception_id bigint;
     made_anyway uuid;
 begin
-    if gate_internal.setting('reviewers_can_let_in') = 'off' and not pg_has_role(caller, 'gate_admin', 'usage') then
+    if not gate.can_let_in() then
         raise insufficient_privilege using
             message = 'only an admin may let someone in here',
             hint = 'Ask an admin. They have turned off the setting reviewers_can_let_in.';
@@ -57,6 +62,11 @@ begin
         on conflict (invite_id, number) do update
         set user_id = excluded.user_id, used_at = now(), attempt_id = null, person = null, reserved_until = null;
         raise notice 'the rejected attempt had left them a restricted account, which is now approved';
+    elsif exists (
+        select from gate.find_users(contact) as account join gate.user_standing using (id) where is_in_queue
+    ) then
+        raise notice 'a user with that contact waits for review, and stays restricted'
+            using hint = 'An exception is for a new sign-up. To free that user, call gate.approve_user().';
     end if;
     return exception_id;
 end $$;

@@ -92,7 +92,7 @@ begin atomic
     from (
         select from only gate.users
         where created_at > greatest(
-            now() - interval '24 hours',
+            now() - least('24 hours', gate_internal.setting('log_retention')::interval),
             (select max(decided_at) from only gate_internal.decision_log) + interval '10 minutes')
         limit 1000
     ) as unchecked_users
@@ -116,6 +116,14 @@ begin atomic
         'Run, as a superuser: alter extension signup_gate update;'
     from pg_available_extensions
     where name = 'signup_gate' and default_version <> installed_version
+
+    union all
+    select null, 'error',
+        format('restricted and banned users get the role %s, as full users do', restricted.value),
+        'Run: select gate.configure(''restricted_role'', null);'
+    from gate.settings as restricted
+    join gate.settings as full_user using (value)
+    where (restricted.name, full_user.name) = ('restricted_role', 'user_role')
 
     union all
     select null, 'error',

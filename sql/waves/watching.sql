@@ -75,6 +75,28 @@ end $$;
 comment on function gate_internal.save_wave_rule is
     'Creates, replaces or extends the rule that stops a wave''s sign-ups.';
 
+create or replace function gate.stopped_waves() returns table (rule_name text, condition text, started_at timestamptz)
+language plpgsql stable rows 3 security definer set search_path = pg_catalog, pg_temp set jit = off as $$
+begin
+    -- The watch looks only a day back, so a wave may have begun long before the watch saw it. The search over a
+    -- month runs only if there is a rule.
+    return query
+    with detected as materialized (
+        select wave.*
+        from gate_internal.find_waves('30 days', for_watch => true) as wave_json,
+            jsonb_to_record(wave_json) as wave (started_at timestamptz, members bigint[])
+    )
+    select rule.name, rule.condition, coalesce(
+        (select min(detected.started_at) from detected where detected.members && known.members),
+        (select min(at) - interval '24 hours' from gate.audit_log where object = 'rule ' || rule.name))
+    from (only gate.rules join gate.rule_states using (id)) as rule
+    left join only gate_internal.waves as known on known.id = wave_id
+    where wave_id is not null and is_live
+    order by rule.id;
+end $$;
+comment on function gate.stopped_waves is
+    'The waves that a live rule of the watch stops, each with that rule''s condition, and the time when it began.';
+
 create or replace function gate.watch() returns integer
 language plpgsql security definer set search_path = pg_catalog, pg_temp set jit = off set timezone = 'UTC' as $$
 declare

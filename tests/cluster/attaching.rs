@@ -42,3 +42,39 @@ fn studios_role_becomes_an_admin() {
     session.run("set role postgres; select gate.test_signup(); table gate.review_queue");
     session.fails("select gate.issue_token(null)", "42501", "");
 }
+
+#[test]
+fn a_trigger_that_is_off_is_reported_and_so_is_a_user_who_was_deleted_meanwhile() {
+    let cluster = Cluster::new();
+    let dba = &mut cluster.connect();
+    dba.run(&read("pg_test/minimal_supabase.sql"));
+    dba.run(
+        "select gate.attach_supabase(); select gate.sign_up('own@example.com');
+         insert into auth.users (id, email) values (gen_random_uuid(), 'gone@example.com')",
+    );
+    let errors = "select count(*) from gate.lint() where problem like '%missing or disabled%'";
+    for breakage in
+        ["drop trigger signup_gate on auth.users", "alter table auth.users disable trigger user"]
+    {
+        assert_eq!(dba.one(errors), "0");
+        dba.run(breakage);
+        assert_eq!(dba.one(errors), "1");
+        dba.run("delete from auth.users; select gate.attach_supabase()");
+        assert!(dba.take_notices().concat().contains("auth.users does not: 1"));
+    }
+    assert_eq!(dba.one(errors), "0");
+    dba.run("select gate.detach_supabase()");
+    assert_eq!(dba.one(errors), "0");
+}
+
+#[test]
+fn a_restricted_role_that_restricts_nobody_is_an_error() {
+    let cluster = Cluster::new();
+    let admin = &mut cluster.connect_as("gate_admin");
+    admin.run("select gate.configure('restricted_role', 'authenticated')");
+    assert!(admin.take_notices().concat().contains("the same role as full users"));
+    assert_eq!(
+        admin.one("select severity from gate.lint() where problem like '%as full users do'"),
+        "error"
+    );
+}

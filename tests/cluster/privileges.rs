@@ -20,14 +20,14 @@ const ADMIN: &str = "approve_user backtest build_condition configure create_list
     create_invite revoke_invite select:invites select:variables select:decision_details
     is_held try_list_import try_import_countries import_ip_networks try_import_networks backtest_edit parse_condition check_condition
     related_users ban_same_person unproven_contacts unproven_contacts_matching release_claim record_claims
-    read_contact find_attempts find_bans let_in add_note user_history find_entries can_undo priority_to_stop replay_outcomes set_console_url
+    read_contact find_attempts find_bans let_in can_let_in add_note user_history find_entries can_undo priority_to_stop stopped_waves replay_outcomes set_console_url
     create_console_link redeem_console_link enter_console end_console_session select:rule_states select:console_sessions
     protect rule_report report likely_fakes find_similar list_sync select:protection link_supabase select:supabase_link
     select:rules insert:rules update:rules delete:rules truncate:rules
     select:audit_log select:decisions select:list_entries select:lists select:review_queue select:rule_stats
     select:settings select:user_standing select:users some_columns:signing_keys";
 const REVIEWER: &str = "get_user is_held find_users approve_user restrict_user ban_user unban unban_user create_invite revoke_invite
-    related_users ban_same_person unproven_contacts read_contact find_attempts find_bans let_in add_note user_history
+    related_users ban_same_person unproven_contacts read_contact find_attempts find_bans let_in can_let_in add_note user_history
     select:review_queue select:user_standing select:users select:bans select:invites select:invite_uses";
 
 const FUNCTIONS: &str =

@@ -34,3 +34,13 @@ fn replays_warn_of_what_is_not_on_record() {
         assert!(matches!(&notices[..], [only] if only.ends_with(warning)), "{notices:?}");
     }
 }
+
+#[test]
+fn a_backtest_warns_of_the_attempts_that_its_condition_fails_on() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.sign_up(r#"'a@example.com', user_metadata => '{"age": 40}'"#);
+    session.sign_up("'b@example.com'");
+    assert_eq!(session.one("select count(*) from gate.backtest('userMetadata.age < 18')"), "0");
+    assert!(session.take_notices().concat().contains("the condition fails on: 1"));
+}

@@ -1,6 +1,6 @@
 //! The report. The traffic is synthetic.
 
-use crate::harness::{Cluster, Session};
+use crate::harness::{Cluster, Session, read};
 use crate::program;
 use crate::waves::{import, under_attack};
 
@@ -91,13 +91,19 @@ fn each_command_in_the_report_deals_with_what_it_counts() {
 #[test]
 fn a_wave_that_the_watch_has_stopped_still_shows_how_to_clean_up() {
     let cluster = Cluster::new();
-    let admin = &mut under_attack(&cluster);
+    cluster.connect().run(&read("examples/demo/people.sql"));
+    let admin = &mut cluster.connect_as("gate_admin");
+    admin.run("select setseed(0.1)");
+    import(
+        admin,
+        "select synthetic.people(3000, '28 days') union all select synthetic.bots(600, '72 hours')",
+    );
     admin.run("select gate.configure('on_wave', 'restrict'); select gate.watch()");
     let (_, printed) = program::run(&cluster, &[], &["waves"], b"");
     assert!(printed.contains("STOPPED by the watch's rule \"Wave 1\""), "{printed}");
     let command = printed.lines().find_map(|line| line.trim().strip_prefix("clean up:")).unwrap();
     admin.run(command);
-    assert_eq!(admin.one("select count(*) > 20 from gate.review_queue"), "t");
+    assert_eq!(admin.one("select count(*) between 560 and 610 from gate.review_queue"), "t");
 }
 
 #[test]

@@ -121,6 +121,19 @@ fn an_admin_can_keep_letting_in_to_admins() {
     reviewer.fails("select gate.let_in('nobody')", "22023", "no whole email or phone");
     admin.run("select gate.configure('reviewers_can_let_in', 'off'), gate.let_in('b@a.com')");
     reviewer.fails("select gate.let_in('c@a.com')", "42501", "only an admin");
+    assert_eq!(
+        [admin, reviewer].map(|session| session.one("select gate.can_let_in()")),
+        ["t", "f"]
+    );
+}
+
+#[test]
+fn letting_in_someone_who_waits_for_review_points_to_approval() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.rule("true", "restrict");
+    session.run("select gate.sign_up('kim@example.com'); select gate.let_in('Kim@example.com')");
+    assert!(session.take_notices().concat().contains("waits for review, and stays restricted"));
 }
 
 #[test]

@@ -3,7 +3,7 @@
 
 use std::rc::Rc;
 
-use gate_core::condition::{MatchResult, Scope};
+use gate_core::condition::{Fault, MatchResult, Scope};
 use gate_core::policy::{Action, Evaluation, Mode, Origin, Policy, Rule, StoredRule};
 use gate_core::problem::{Code, Problem, excerpt};
 use gate_core::signup::{Attempt, CountKey, network};
@@ -42,6 +42,8 @@ struct Backtest {
     unknown: u64,
     /// How many attempts were replayed with facts that may have changed since.
     approximated: u64,
+    /// How many attempts the rule under test fails on, with the first cause.
+    failures: Option<(u64, Fault)>,
 }
 
 impl Visitor for Backtest {
@@ -50,10 +52,16 @@ impl Visitor for Backtest {
     fn visit(&mut self, scope: &Scope<'_>, facts: &PastFacts<'_>) -> Option<ChangedAttempt> {
         // If no version of the rule matches or fails, the outcome cannot change, so both evaluations are
         // skipped.
-        let mut versions =
-            self.replaced.iter().chain([&self.rule]).flat_map(|rule| &rule.condition);
-        let is_unaffected =
-            versions.all(|version| version.evaluate(scope) == Ok(MatchResult::NotMatched));
+        let result_of = |rule: &Rule| {
+            let condition = rule.condition.as_ref();
+            condition.map_or(Ok(MatchResult::NotMatched), |condition| condition.evaluate(scope))
+        };
+        let result = result_of(&self.rule);
+        let is_unaffected = result == Ok(MatchResult::NotMatched)
+            && self.replaced.iter().all(|rule| result_of(rule) == Ok(MatchResult::NotMatched));
+        if let Some(fault) = result.err().filter(|fault| *fault != Fault::Unknown) {
+            self.failures.get_or_insert((0, fault)).0 += 1;
+        }
         let evaluations = (!is_unaffected && !facts.is_let_in())
             .then(|| (self.today.policy.evaluate(scope), self.with_rule.evaluate(scope)));
         let approximations = facts.approximations.get();
@@ -90,6 +98,13 @@ impl Visitor for Backtest {
     }
 
     fn finish(&self) {
+        if let Some((count, fault)) = &self.failures {
+            warn(
+                Problem::invalid(format!("attempts that the condition fails on: {count}"))
+                    .detail(format!("The first cause: {fault}."))
+                    .hint("The setting on_rule_error decides what a failure does."),
+            );
+        }
         if self.unknown > 0 {
             warn(
                 Problem::invalid(format!(
@@ -203,7 +218,8 @@ fn replay(
         None => today.policy.with_rule(Rc::clone(&rule), priority),
     };
     let counts = &with_rule.counts(Mode::Live) | &today.policy.counts(Mode::Live);
-    let backtest = Backtest { today, with_rule, rule, replaced, unknown: 0, approximated: 0 };
+    let backtest =
+        Backtest { today, with_rule, rule, replaced, unknown: 0, approximated: 0, failures: None };
     Replay::new(Source::Backtested, since, counts, backtest)
 }
 

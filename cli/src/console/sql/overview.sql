@@ -67,12 +67,7 @@ select jsonb_build_object(
             lateral (select now() - started_at + '1 second') as since_its_start (span)
     ),
     'stopped', array(
-        select jsonb_build_object('name', name, 'condition', condition, 'since', (
-            -- The watch looks a day back for waves.
-            select min(at) - interval '24 hours' from gate.audit_log where object = 'rule ' || name))
-        from gate.rules join gate.rule_states using (id)
-        where wave_id is not null and is_live
-        order by id desc));
+        select jsonb_build_object('name', rule_name, 'condition', condition, 'since', started_at) from gate.stopped_waves()));
 
 -- page: similar
 select jsonb_build_object('users', cardinality(string_to_array($1 ->> 'ids', ',')::uuid[]));

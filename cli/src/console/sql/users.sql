@@ -73,7 +73,7 @@ select jsonb_build_object(
         where is_exception and state = 'live'
             and ($1 -> 'phones' ? phone or $1 ->> 'mailbox' = (select mailbox from gate.read_contact(email)))))
 where $1 ? 'find';
-select jsonb_build_object('contact', $1 -> 'find') where $1 ? 'find';
+select jsonb_build_object('contact', $1 -> 'find', 'can_let_in', gate.can_let_in()) where $1 ? 'find';
 select jsonb_build_object('covering', to_jsonb(covering) - 'ids', 'admission', (
     \i latest-admission
 ))
