@@ -16,6 +16,8 @@ begin
         delete from only gate.rules where id = (after -> 'id')::bigint;
     elsif after is null then
         insert into gate.rules overriding system value values (earlier.*);
+        -- The wave has its rule again, so the watch makes no other if an admin deletes this one.
+        update only gate_internal.waves set ruled_at = clock_timestamp() where id = earlier.wave_id and ruled_at is null;
     else
         update only gate.rules
         set name = earlier.name,

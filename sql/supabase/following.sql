@@ -153,7 +153,8 @@ begin atomic
             'Run signup-gate init --supabase-db again.'),
         (signed_in_at > hook_called_at + 60, 'error',
             'users sign in to the Supabase project without the token hook, so no restriction reaches them',
-            'Under Authentication, Hooks, choose signup_gate.custom_access_token for Custom Access Token.'),
+            'Under Authentication, Hooks, choose signup_gate.custom_access_token for Custom Access Token. '
+            'Then sign in once, and check again.'),
         (signed_in_at = 0 and hook_called_at = 0, 'warning',
             'the Supabase project has not called the token hook yet',
             'Turn the hook on, sign in once, and check again.'),

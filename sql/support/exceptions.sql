@@ -24,6 +24,9 @@ begin
         raise program_limit_exceeded using message = 'a note has at most 4000 characters', hint = 'Shorten it.';
     end if;
     select * into prepared from gate_internal.prepare_exception(contact);
+    if prepared.phone is not null and contact not like '%+%' then
+        raise notice 'the number has no +, and is read as %', prepared.phone;
+    end if;
     if exists (select from gate.find_bans(contact)) then
         raise warning 'that email or phone is banned, and stays rejected until the ban is lifted';
     end if;

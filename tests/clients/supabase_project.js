@@ -316,15 +316,34 @@ const scenarios = {
 
   async restoring() {
     const link = connect(project);
+    await value("create database unlinked");
+    const unlinked = new pg.Client({ database: "unlinked" });
+    await unlinked.connect();
+    await unlinked.query("create schema auth; create table auth.users (id uuid)");
+    const wrongUrl = `postgres://postgres@/unlinked?host=${process.env.PGHOST}&port=${process.env.PGPORT}&sslmode=disable`;
+    const wrong = run(
+      "init",
+      "--database",
+      "postgres",
+      "--supabase-db",
+      wrongUrl,
+      "--delete-missing",
+    );
+    assert.match(wrong.printed, /only for the project that this gate is connected to/);
     let server = await startHookServer(link.environment);
     const [member, approved] = [await signUp("a@example.com"), await signUp("b@odd.example")];
     const deleted = await signUp("d@example.com");
+    const bannedLast = await signUp("e@example.com");
     await value("select gate.sign_up('own@example.com')");
     await link.settle();
     const tool = (name, ...words) => {
       const { status, stderr } = spawnSync(`${BIN}/${name}`, words, { encoding: "utf8" });
       assert.equal(status, 0, stderr);
     };
+    // The gate notes every few seconds that it has heard from the project.
+    const isHeard =
+      "select seen_at > (select max(standing_set_at) from gate.users) from gate.supabase_link";
+    while (!(await value(isHeard))) await sleep(100);
     const dump = `${process.env.PGHOST}/gate.dump`;
     tool("pg_dump", "-Fc", "-f", dump);
     await inProject("create table backup as select * from signup_gate.standings");
@@ -365,13 +384,14 @@ const scenarios = {
         const turn = await inProject("select last_turn from signup_gate.state");
         await assert.rejects(one(gate, "select gate.take_standings('{}', $1)", turn), /older than/);
         const init = ["init", "--database", "restored", "--supabase-db", link.adminUrl];
+        await one(gate, "select gate.ban_user($1)", bannedLast);
         const { status, printed } = run(...init);
         assert.match(printed, /only the gate has restricted or banned: 1\..*\n.* b@odd.example\n/);
         assert.match(printed, /and the project does not: 1\..*\n.* d@example.com\n/);
         const emails = "select string_agg(left(email, 1), '' order by email) from gate.users";
-        assert.equal(await one(gate, emails), "abcdo");
+        assert.equal(await one(gate, emails), "abcdeo");
         assert.match(run(...init, "--delete-missing").printed, /does not have: 1\./);
-        assert.equal(await one(gate, emails), "abco");
+        assert.equal(await one(gate, emails), "abceo");
         assert.ok(status === 0 && printed.includes("restricted or banned: 2."), printed);
         assert.equal(await rolesOf(member, late), "held held");
         assert.equal(

@@ -36,7 +36,7 @@ fn a_wave_s_figures_are_a_backtest_s_and_a_rule_makes_it_no_news() {
     let figures = "select verdict, signups between 170 and 180, signups = (select count(*) from gate.backtest(condition, since => '24 hours')),
         verified_share, round(usual_verified_share::numeric, 1) between 0.7 and 0.8,
         collateral between 3.0 / 1500 and 3.0 / 1400, expected,
-        started_at between now() - interval '6 hours' and now() - interval '5 hours',
+        started_at between now() - interval '6 hours 10 minutes' and now() - interval '5 hours',
         (select count(*) from gate.check_condition(condition)), signups = (select sum(signups) from gate.top_values('authMethod', '24 hours', condition))
         from gate.find_waves()";
     assert_eq!(admin.run(figures), ["attack|t|t|0|t|t|0|t|0|t"]);
@@ -311,4 +311,17 @@ fn the_functions_for_texts_need_no_guards() {
         admin.one(&format!("select gate.test_signup('leeada07@example.com', user_metadata => '{metadata}') ->> 'outcome'"))
     });
     assert_eq!(outcomes, ["reject", "allow", "allow"]);
+}
+
+#[test]
+fn a_rule_of_the_watch_that_an_undo_brought_back_stays_deleted() {
+    let cluster = Cluster::new();
+    let admin = &mut under_attack(&cluster);
+    let rules = "select count(*) from gate.rules where wave_id is not null";
+    admin.run("select gate.protect(enforce => true); select gate.watch()");
+    admin.run("select gate.protect('off')");
+    admin.run("select gate.undo(max(change)) from gate.audit_log");
+    assert_eq!(admin.one(rules), "1");
+    admin.run("delete from gate.rules where wave_id is not null; select gate.watch()");
+    assert_eq!(admin.one(rules), "0");
 }

@@ -174,7 +174,7 @@ pub async fn run(options: Options) -> Result<()> {
     let server = way_in(&database, whole).await?;
     output::print(advice::environment(&server, name, &login, &made))?;
     if let Some(project) = project {
-        project.connect_to(&database).await?;
+        project.connect_to(&database, options.delete_missing).await?;
         project.bring_in_users(&database, options.delete_missing).await?;
     }
     output::log(advice::next_steps(&options, &login, &made).trim_end());

@@ -74,7 +74,9 @@ pub async fn catch_up(gate: &Database, project: &Database) -> Result<()> {
     if projects.try_get::<i64>(0)? <= gates.try_get(0)? {
         return Ok(());
     }
-    let is_held = "id in (select id from gate.user_standing where is_in_queue or is_banned)";
+    // What the gate has decided since it last heard from the project, the project cannot know.
+    let is_held = "id in (select id from gate.user_standing where is_in_queue or is_banned)
+        and (standing_set_at > (select seen_at from gate.supabase_link)) is not true";
     let is_free = format!(
         "exists (select from auth.users where users.id = given.id)
          and not exists (select from signup_gate.standings where user_id = given.id and {IS_HELD})"

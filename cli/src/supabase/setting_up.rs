@@ -50,7 +50,7 @@ impl NewProject {
     }
 
     /// Sets the project up and links the gate to it. Prints the line for `serve`'s environment file.
-    pub async fn connect_to(&self, gate: &Database) -> Result<()> {
+    pub async fn connect_to(&self, gate: &Database, deletes_missing: bool) -> Result<()> {
         let sql = "select value, (select link_id::text from gate.supabase_link) from gate.settings where name = 'restricted_role'";
         let row = gate.row(sql, &[]).await?;
         let restricted_role: &str = row.try_get(0)?;
@@ -60,6 +60,9 @@ impl NewProject {
         let set_up = async |client: &Client| {
             client.script("set local client_min_messages = warning").await?;
             refuse_another_gate(client, gates_link).await?;
+            if deletes_missing {
+                require_link(client, gates_link).await?;
+            }
             has_former_route = is(client, "to_regproc('signup_gate.send') is not null").await?;
             password = login::make(client, LOGIN).await?;
             let sql = "select set_config('gate.restricted_role', $1, true)";
@@ -138,4 +141,18 @@ async fn refuse_another_gate(client: &Client, gates_link: Option<&str>) -> Resul
         ));
     }
     Ok(())
+}
+
+/// With the wrong project's URL, every user would be missing.
+async fn require_link(client: &Client, gates_link: Option<&str>) -> Result<()> {
+    let sql = "select link_id::text is not distinct from $1 from signup_gate.state";
+    if is(client, "to_regclass('signup_gate.state') is not null").await?
+        && client.row(sql, &[(&gates_link, Type::TEXT)]).await?.try_get(0)?
+    {
+        return Ok(());
+    }
+    Err(Failure::new(
+        "--delete-missing is only for the project that this gate is connected to",
+        "Check --supabase-db. To connect this project, first run this without --delete-missing.",
+    ))
 }

@@ -59,7 +59,7 @@ use search::{Group, Search};
 use selection::{Goal, Proposal};
 use shape::Shape;
 use timeline::{Position, Timeline, Window};
-use windows::within;
+use windows::{latest_burst, within};
 
 use crate::condition::{Condition, Lists, MatchResult, Scope, review};
 use crate::time::Time;
@@ -125,7 +125,7 @@ fn candidate(
     let window = search.window_around(members, group_window);
     let in_window = within(members, &window);
     let id_at = |position| Some(timeline.get(position)?.record.id);
-    let sign = signs::find(search, signature, in_window);
+    let sign = signs::find(search, signature, latest_burst(timeline, in_window, search.span_start));
     let shows_sign =
         |position| sign.as_ref().is_some_and(|sign| sign.members.binary_search(position).is_ok());
     let without_sign: Vec<Position> =

@@ -3,6 +3,7 @@
 use super::assessment::{self, Assessment, MAX_COLLATERAL, MIN_BASELINE};
 use super::flood::Flood;
 use super::timeline::{Position, Review, SignupRecord, Timeline, Window};
+use super::windows::latest_burst;
 use super::{Candidate, History};
 use crate::condition::{Condition, Lists};
 use crate::time::Time;
@@ -135,10 +136,10 @@ fn verifying(assessment: &Assessment) -> Option<String> {
         .or(assessment.fails_to_verify.then(|| "fewer have verified than is usual by now".into()))
 }
 
-/// Returns the wave of a finding. `signups` is its exact count, and `ordinary` that of the span's other sign-ups.
+/// Returns the wave of a candidate and its members. `signups` is its exact count, and `ordinary` that of the span's other sign-ups.
 fn wave(
     timeline: &Timeline,
-    Finding { candidate, in_window, .. }: &Finding,
+    (candidate, in_window): (&Candidate, &[Position]),
     assessment: Assessment,
     [signups, ordinary]: [u64; 2],
     since: Time,
@@ -205,10 +206,18 @@ pub(super) fn waves(
         assessed.iter().map(|(finding, _)| &finding.candidate.condition).collect();
     let (in_span, counts) = history.count(&conditions);
     let ordinary = in_span.saturating_sub(counts.iter().sum());
-    let if_unstopped = |((finding, assessment), signups): ((&Finding, Assessment), u64)| {
-        let sampled = records(timeline, &finding.in_window);
+    let if_unstopped = |((finding, mut assessment), signups): ((&Finding, Assessment), u64)| {
+        let burst = latest_burst(timeline, &finding.in_window, timeline.position_of(since));
+        if burst.len() < finding.in_window.len() {
+            let window = *burst.first()?..finding.window.end;
+            let (own, _) = assessment::measure(timeline, &finding.members, &window);
+            assessment.fails_to_verify = own.fails_to_verify;
+            assessment.verified_share = own.verified_share;
+        }
+        let sampled = records(timeline, burst);
         gets_through(&sampled, signups, since, min_members).then_some(())?;
-        let mut wave = wave(timeline, finding, assessment, [signups, ordinary], since)?;
+        let found = (&finding.candidate, burst);
+        let mut wave = wave(timeline, found, assessment, [signups, ordinary], since)?;
         if sampled.iter().filter(|it| it.at >= since).count() as u64 > signups {
             wave.summary += " That leaves out those who are banned, or whom today's rules stop.";
         }
@@ -238,7 +247,7 @@ pub(super) fn similar(
         let earlier =
             records(timeline, &finding.in_window).iter().filter(|it| it.at < since).count();
         let counts = [counted + earlier as u64, in_span.saturating_sub(counted)];
-        wave(timeline, finding, assessment, counts, since)
+        wave(timeline, (&finding.candidate, &finding.in_window), assessment, counts, since)
     };
     findings.iter().zip(counts).filter_map(figures).collect()
 }

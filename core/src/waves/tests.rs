@@ -529,3 +529,24 @@ fn junk_in_the_past_does_not_hide_a_condition_s_collateral() {
     let wave = waves.iter().find(|wave| wave.condition == r#"shape(userMetadata.name) == "A A""#);
     assert!(wave.is_some_and(|wave| !wave.deserves_rule()), "{waves:?}");
 }
+
+#[test]
+fn a_finished_attack_is_no_evidence_against_a_later_burst_of_people() {
+    let rng = &mut fastrand::Rng::with_seed(3);
+    let people = people::traffic(rng, 50.0, 30.0);
+    let mut burst = |count: u32, start: f64, seconds: f64, domain: &str| -> Vec<Person> {
+        let at = |number| start + seconds * f64::from(number) / f64::from(count);
+        let mut member = |number| scenarios::unverified(Person::new(rng, at(number)));
+        (0..count).map(|number| member(number).at_domain(domain)).collect()
+    };
+    let bots = burst(60, 26.0 * DAY, HOUR / 2.0, "rare.example");
+    let waves_with = |later: Vec<Person>| {
+        let more: Vec<Person> = bots.iter().cloned().chain(later).collect();
+        Site::new(&people, &more).waves(30.0 * DAY)
+    };
+    // These have had no time to verify.
+    let class = waves_with(burst(30, 30.0 * DAY - 10.0, 5.0, "rare.example"));
+    assert_eq!(verdicts(&class), [("surge", false)], "{class:?}");
+    let returned = waves_with(burst(30, 30.0 * DAY - 3.0 * HOUR, HOUR, "rare.example"));
+    assert_eq!(verdicts(&returned), [("attack", true)], "{returned:?}");
+}

@@ -11,7 +11,7 @@
 //! the densities inside and outside the first window, `(inside - outside) / ln(inside / outside)`,
 //! which gives the most likely window if members arrive as a Poisson process with those two rates.
 
-use super::timeline::{Position, Window};
+use super::timeline::{Position, Timeline, Window};
 
 /// The first threshold that finds a long, mild rise, as a multiple of the group's mean density.
 const MILD_RISE: f64 = 1.2;
@@ -22,6 +22,29 @@ const SHARP_RISE: f64 = 8.0;
 pub fn within<'a>(positions: &'a [Position], window: &Window) -> &'a [Position] {
     let before = |end: Position| positions.partition_point(|position| *position < end);
     positions.get(before(window.start)..before(window.end)).unwrap_or_default()
+}
+
+/// Returns the members of a window that came after the last silence which began before the span, or all
+/// if there was none. A silence lasts a day, and lacks too many members to be chance.
+///
+/// Those before a silence were another wave. They may be the same attacker's, so they stay in the window
+/// and out of the baseline. But they are no evidence that today's members are fakes.
+pub fn latest_burst<'a>(
+    timeline: &Timeline,
+    in_window: &'a [Position],
+    span_start: Position,
+) -> &'a [Position] {
+    const MIN_MISSING_MEMBERS: f64 = 12.0;
+    let Some((first, last)) = in_window.first().zip(in_window.last()) else { return in_window };
+    let density = in_window.len() as f64 / f64::from(last - first + 1);
+    let at = |position: Position| timeline.get(position).map(|signup| signup.record.at);
+    let is_silence = |(earlier, later): (&Position, &Position)| {
+        *earlier < span_start
+            && density * f64::from(later - earlier) >= MIN_MISSING_MEMBERS
+            && at(*earlier).map(|at| at.plus(86_400)) <= at(*later)
+    };
+    let last_silence = in_window.iter().zip(in_window.iter().skip(1)).rposition(is_silence);
+    in_window.get(last_silence.map_or(0, |before| before + 1)..).unwrap_or(in_window)
 }
 
 /// Returns the window in which the members exceed the threshold density by most (Kadane's algorithm).

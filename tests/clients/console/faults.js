@@ -357,6 +357,16 @@ await check("one ticket lets one person in, and is then not offered again", asyn
   assert.equal(await page.getByRole("button", { name: "Let them in" }).count(), 0);
 });
 
+await check("nobody is said to be let in while their account waits for review", async () => {
+  await value("select gate.restrict_user($1)", await signUp("kim@corp.test"));
+  await addRule("Corp", 'emailDomain == "corp.test"', "reject");
+  await signUp("kim@corp.test");
+  await page.goto(`/review?find=${encodeURIComponent("kim@corp.test\u200b")}`);
+  await click("Let them in");
+  await shows("Their present account still waits for review.");
+  await shows("The account below stays restricted until you approve it.");
+});
+
 await check("a freed address is said to be taken while the banned account has it", async () => {
   await value("select gate.ban_user($1)", await signUp("kim@example.com", "+14155550142"));
   await signUp("kim@example.com");

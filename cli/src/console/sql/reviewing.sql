@@ -175,9 +175,11 @@ select jsonb_build_object('error', jsonb_build_object(
 where exists (select gate.find_bans($1 ->> 'contact'));
 select jsonb_build_object('exception', gate.let_in($1 ->> 'contact', $1 ->> 'note'));
 select jsonb_build_object('message', format(
-    case state
-        when 'live' then 'For seven days, one sign-up with %s passes the rules. Ask them to try again.'
-        else 'The account of %s is approved. Ask them to sign in again.'
+    case
+        when state <> 'live' then 'The account of %s is approved. Ask them to sign in again.'
+        when exists (select from gate.find_users($1 ->> 'contact') join gate.user_standing using (id) where is_in_queue)
+            then 'For seven days, one new sign-up with %s passes the rules. Their present account still waits for review.'
+        else 'For seven days, one sign-up with %s passes the rules. Ask them to try again.'
     end,
     $1 ->> 'contact'))
 from gate.invites

@@ -9,6 +9,8 @@ select jsonb_build_object(
         nullif(ltrim(regexp_replace(replace(typed, '(0)', ''), '\D', '', 'g'), '0'), '')
     end,
     'phones', case when typed ~ '^[^[:alpha:]@]{7,}$' then nullif(phones, '{}') end)
--- A mail program copies an address as "Ada <ada@example.com>", or as a mailto link.
-from coalesce(substring($1 ->> 'find' from '(?:<|^\s*mailto:)([^<>\s]+@[^<>\s]+)>?\s*$'), $1 ->> 'find') as typed, gate.read_contact(typed)
+-- A mail program copies an address as "Ada <ada@example.com>", or as a mailto link, and may add invisible marks.
+from regexp_replace($1 ->> 'find', '[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]', '', 'g') as pasted,
+    coalesce(substring(pasted from '(?:<|^\s*mailto:)([^<>\s]+@[^<>\s]+)>?\s*$'), pasted) as typed,
+    gate.read_contact(typed)
 where typed is not null;
