@@ -43,7 +43,8 @@ findings as (
         where rolcanlogin
             and not rolsuper
             and (rolvaliduntil < now()) is not true
-            and pg_has_role(oid, 'gate_auth', 'member'))
+            and (pg_has_role(oid, 'gate_auth', 'member')
+                or has_function_privilege(oid, 'gate.hook_evaluate_signup(jsonb)', 'execute')))
 
     union all
     select false, null,

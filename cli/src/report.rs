@@ -126,7 +126,7 @@ impl Suspects {
         ];
         if self.unproven_contacts > 0 {
             lines.push(format!(
-                "  if banned:   emails and phones that they never proved, and that may be strangers', could not sign up: {}",
+                "  if banned:   unproven emails and phones, which may belong to strangers, that could no longer sign up: {}",
                 HumanCount(self.unproven_contacts)
             ));
         }

@@ -33,7 +33,7 @@ select to_jsonb(coalesce(
                 'clean up:    select gate.review_matching(''restrict'', %L, since => %L);', condition, started_at)
             end,
             case when verdict = 'attack' then
-                'if banned:   emails and phones that they never proved, and that may be strangers'', could not sign up: '
+                'if banned:   unproven emails and phones, which may belong to strangers, that could no longer sign up: '
                     || nullif(gate.unproven_contacts_matching(condition, started_at), 0)
             end),
         E'\n\n' order by ordinality)), ''),

@@ -64,6 +64,8 @@ begin
         raise program_limit_exceeded using
             message = 'a note has at most 4000 characters',
             hint = 'Shorten it.';
+    elsif expires_at <= now() then
+        raise warning 'expires_at is in the past, so the code admits nobody';
     end if;
     select * into prepared from gate_internal.prepare_invite(create_invite.code, create_invite.email);
     insert into gate_internal.invites (code_hash, note, email, mailbox_hash, uses, expires_at, created_by)

@@ -113,7 +113,13 @@ begin
             gate.hook_evaluate_signup, gate.hook_custom_access_token, gate.hook_after_user_created
         from supabase_auth_admin;
     end if;
-    if to_regrole('authenticator') is not null and pg_has_role('authenticator'::name, 'gate_restricted', 'member') then
+    -- A membership spans the cluster, where another database may be attached.
+    if to_regrole('authenticator') is not null
+        and pg_has_role('authenticator'::name, 'gate_restricted', 'member')
+        and not exists (
+            select from pg_shdepend join pg_database on pg_database.oid = dbid
+            where refobjid = 'gate_owner'::regrole and datname <> current_database())
+    then
         revoke gate_restricted from authenticator;
     end if;
     perform gate_internal.audit('detach', 'supabase', null, null);

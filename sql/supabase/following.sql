@@ -170,15 +170,19 @@ begin atomic
     where applies
 
     union all
-    select null, 'error',
-        format('a trigger of signup_gate''s on auth.%s is missing or disabled, so changes there go unseen', relname),
-        'Run, as a superuser: select gate.attach_supabase();'
-    from pg_class as followed
-    join pg_namespace on pg_namespace.oid = relnamespace
-    where nspname = 'auth' and relname in ('users', 'identities')
-        and not exists (
+    select null, 'error', problem, 'Run, as a superuser: select gate.attach_supabase();'
+    from (
+        select format('a trigger of signup_gate''s on auth.%s is missing or disabled, so changes there go unseen', relname)
+        from pg_class as followed
+        join pg_namespace on pg_namespace.oid = relnamespace
+        where nspname = 'auth' and relname in ('users', 'identities') and not exists (
             select from pg_trigger where tgrelid = followed.oid and tgname = 'signup_gate' and tgenabled in ('O', 'A'))
-        and not exists (select from only gate_internal.supabase_link)
+        union all
+        select 'the role authenticator cannot become gate_restricted, so a restricted user''s requests fail'
+        from pg_roles
+        where rolname = 'authenticator' and not pg_has_role(oid, 'gate_restricted', 'member')
+    ) as lost (problem)
+    where not exists (select from only gate_internal.supabase_link)
         and (select action from only gate_internal.audit_trail where object = 'supabase' order by id desc limit 1) = 'attach'
 
     union all

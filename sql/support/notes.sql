@@ -26,7 +26,8 @@ begin atomic
             after ->> 'note',
             after ->> 'benefit',
             nullif(after ->> 'ban_internal_message', before ->> 'ban_internal_message'),
-            nullif(after ->> 'internal_message', before ->> 'internal_message')),
+            -- An unban only uncovers the restriction's note.
+            case when action <> 'unban' then nullif(after ->> 'internal_message', before ->> 'internal_message') end),
         (after ->> 'banned_until')::timestamptz
     from only gate_internal.audit_trail
     where about = user_history.id::text and object = 'user ' || user_history.id

@@ -6,16 +6,16 @@
 use std::rc::Rc;
 
 use gate_core::condition::{Scope, Variable};
-use gate_core::json::{Document, Object};
+use gate_core::json::{Document, Json, Object};
 use gate_core::policy::trace::Trace;
 use gate_core::policy::{Decision, Evaluation, Excused, Mode, Outcome};
 use gate_core::problem::{Problem, Result};
-use gate_core::signup::{Event, Record};
+use gate_core::signup::{self, Event, Record};
 use gate_core::time::Time;
 use gate_core::user::invitation::InviteUse;
 use gate_core::user::pending::LAPSED_SECONDS;
 use gate_core::user::registration::LoggedAttempt;
-use gate_core::user::{Occasion, Standing, User};
+use gate_core::user::{Contacts, Occasion, Standing, User};
 use uuid::Uuid;
 
 use super::facts::{LiveFacts, Person};
@@ -194,6 +194,8 @@ pub struct LiveDecision {
     replaced: Vec<LoggedAttempt>,
     /// The guest whose anonymous sign-in this attempt replaces in the counts.
     guest: Option<Uuid>,
+    /// The contacts to log if the attempt is invalid.
+    readable_contacts: Contacts,
 }
 
 /// Checks an attempt against the live rules, skipping those that are `excused`. It must be
@@ -228,6 +230,7 @@ pub fn decide(
         invite_uses: Vec::new(),
         replaced: Vec::new(),
         guest: None,
+        readable_contacts: Contacts::default(),
     };
     let event = match event {
         Ok(event) => event,
@@ -291,6 +294,14 @@ fn stored_metadata<'a>(
 }
 
 impl LiveDecision {
+    /// If the attempt in `input` is invalid, has its log row keep the contacts that can be read.
+    pub fn with_input(self, event: &Result<Event<'_>>, input: Json<'_>) -> Self {
+        match event {
+            Ok(_) => self,
+            Err(_) => Self { readable_contacts: signup::valid_contacts(input), ..self },
+        }
+    }
+
     /// The first use of an invitation or an exception that the attempt owes its outcome to.
     pub fn invite_use(&self) -> InviteUse {
         self.invite_uses.first().copied().unwrap_or(InviteUse::None)
@@ -324,6 +335,7 @@ impl LiveDecision {
             shadow: self.shadow.as_ref(),
             event: event.as_ref(),
             contact: contact.as_deref(),
+            readable_contacts: &self.readable_contacts,
             is_counted: self.occasion.is_counted(outcome),
             is_duplicate: self.is_duplicate,
             has_invite: self.has_invite,

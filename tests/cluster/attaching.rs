@@ -78,3 +78,19 @@ fn a_restricted_role_that_restricts_nobody_is_an_error() {
         "error"
     );
 }
+
+#[test]
+fn detaching_leaves_the_grant_that_another_database_needs_and_lint_reports_its_loss() {
+    let cluster = Cluster::new();
+    let dba = &mut cluster.connect();
+    dba.run(&read("pg_test/minimal_supabase.sql"));
+    dba.run("create database copy");
+    cluster.try_connect(cluster.port, "copy").unwrap().run("create extension signup_gate");
+    dba.run("select gate.attach_supabase(); select gate.detach_supabase()");
+    assert_eq!(dba.one("select pg_has_role('authenticator', 'gate_restricted', 'member')"), "t");
+    dba.run("select gate.attach_supabase(); revoke gate_restricted from authenticator");
+    assert_eq!(
+        dba.one("select count(*) from gate.lint() where problem like '%cannot become%'"),
+        "1"
+    );
+}

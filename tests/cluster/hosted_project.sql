@@ -5,6 +5,8 @@ create role authenticated noinherit;
 create role service_role noinherit bypassrls;
 create role project_admin login createrole bypassrls;
 grant anon, authenticated, service_role to authenticator;
+-- In a real project, init makes this role, and its maker may grant it. Here the gate shares the cluster, and made it.
+grant gate_restricted to project_admin with admin option;
 do $$
 begin
     execute format('grant all on database %I to project_admin', current_database());

@@ -128,6 +128,27 @@ fn an_admin_can_keep_letting_in_to_admins() {
 }
 
 #[test]
+fn an_invalid_attempt_is_found_by_its_valid_contact_and_erased_with_its_user() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.run(
+        r#"select gate.sign_up('Pat+1@example.com', phone => '+1 415 CALL 100');
+           select gate.hook_evaluate_signup('{"user": {"email": "pat@example.com", "phone": 5}}');
+           select gate.sign_up('no address', phone => '+14155550142')"#,
+    );
+    let found = |contact: &str| format!("select decided_by from gate.find_attempts('{contact}')");
+    assert_eq!(session.run(&found("pat@example.com")), ["invalid_input"; 2]);
+    assert_eq!(session.run(&found("+14155550142")), ["invalid_input"]);
+    let pat = session.sign_up("'pat@example.com', phone => '+14155550142', email_verified => true");
+    session.run(&format!("select gate.delete_user('{pat}')"));
+    assert_eq!(
+        session
+            .one("select count(coalesce(email, phone, contact)) from gate_internal.decision_log"),
+        "0"
+    );
+}
+
+#[test]
 fn letting_in_someone_who_waits_for_review_points_to_approval() {
     let cluster = Cluster::new();
     let session = &mut cluster.connect();

@@ -5,6 +5,7 @@ use uuid::Uuid;
 use super::{Attempt, AuthMethod, RawAttempt, email};
 use crate::json::{Json, Number, Object};
 use crate::problem::{Problem, Result};
+use crate::user::Contacts;
 
 /// The limit on each of a user's `identities` and `verified_emails`.
 const MAX_LISTED_CONTACTS: usize = 100;
@@ -177,6 +178,15 @@ impl<'a> Event<'a> {
             email::normalise(user_metadata.text("email")?).ok().filter(|text| !text.is_empty())?;
         Some(Self { attempt: Attempt { email, ..self.attempt.clone() }, ..self.clone() })
     }
+}
+
+/// The email and the phone in an event or in arguments, each if it is valid by itself. With these, support
+/// staff can find an attempt that was invalid for another reason.
+pub fn valid_contacts(input: Json<'_>) -> Contacts {
+    let input = input.as_object().unwrap_or_default();
+    let person = input.get("user").and_then(Json::as_object).unwrap_or(input);
+    let address = person.text("email").filter(|raw| email::normalise(raw).is_ok());
+    Contacts::as_given(address, person.text("phone"), false)
 }
 
 /// An identity as one short text, if it is plausible.

@@ -19,7 +19,7 @@ pub use count_key::CountKey;
 pub use device::DeviceKey;
 pub use event::{
     Event, auth_method_of, check_list_lengths, identities, is_external, subject, subject_in,
-    verified_emails,
+    valid_contacts, verified_emails,
 };
 pub use record::{Record, by_provider};
 pub use sliding_count::SlidingCount;

@@ -1,6 +1,6 @@
 //! The SQL functions of the sign-up hook, its webhook signatures, the tester and the log's purge.
 
-use gate_core::json::Document;
+use gate_core::json::{Document, Json};
 use gate_core::policy::{Decision, explain};
 use gate_core::problem::Result;
 use gate_core::signup::{AuthMethod, Event};
@@ -16,8 +16,8 @@ use crate::pg::report::OrRaise;
 use crate::pg::store::{events, housekeeping, replies, settings};
 use crate::pg::sys::{JsonbBuf, JsonbRef, backend};
 
-fn evaluate(event: Result<Event<'_>>) -> Document {
-    hook_reply(&signing_up::hook(event))
+fn evaluate(input: Json<'_>, event: Result<Event<'_>>) -> Document {
+    hook_reply(&signing_up::hook(input, event))
 }
 
 /// Returns the hook's reply: an `error` member for a rejection, and otherwise an empty object.
@@ -29,7 +29,8 @@ pub(super) fn hook_reply(decision: &Decision) -> Document {
 
 #[pg_extern(sql = false)]
 fn hook_evaluate_signup(event: Option<JsonbRef<'_>>) -> JsonbBuf {
-    evaluate(Event::from_hook(json(event))).into()
+    let input = json(event);
+    evaluate(input, Event::from_hook(input)).into()
 }
 
 /// Runs the hook for an HTTP request. A retry with the same fingerprint gets the stored reply, if
@@ -42,11 +43,14 @@ fn evaluate_once(fingerprint: &[u8], event: JsonbRef<'_>) -> JsonbBuf {
     let is_from_supabase =
         event.as_object().is_some_and(|event| event.nested("metadata").text("name").is_some());
     let answer = || {
-        evaluate(Event::from_hook(event).map(|event| Event {
-            is_email_free: event.is_email_free
-                || is_from_supabase && event.attempt.auth_method != AuthMethod::Sso,
-            ..event
-        }))
+        evaluate(
+            event,
+            Event::from_hook(event).map(|event| Event {
+                is_email_free: event.is_email_free
+                    || is_from_supabase && event.attempt.auth_method != AuthMethod::Sso,
+                ..event
+            }),
+        )
     };
     if backend::can_write() { replies::answer_once(fingerprint, answer) } else { answer() }.into()
 }

@@ -1,6 +1,6 @@
 //! A newcomer's attempt: `sign_up` makes the user at once, and the hook leaves that to the auth server.
 
-use gate_core::json::Document;
+use gate_core::json::{Document, Json};
 use gate_core::policy::{Decision, Outcome};
 use gate_core::problem::Result;
 use gate_core::signup::{AuthMethod, Event};
@@ -31,6 +31,7 @@ pub fn sign_up(id: Uuid, arguments: &Document, email_verified: bool) -> Decision
         }
         live
     });
+    let live = live.with_input(&event, arguments.json());
     let is_admitted = live.decision.outcome != Outcome::Reject;
     if let Some(recorded) = live.record(event, is_admitted).filter(|_| is_admitted) {
         let event = &recorded.event;
@@ -51,12 +52,14 @@ pub fn sign_up(id: Uuid, arguments: &Document, email_verified: bool) -> Decision
     live.decision
 }
 
-pub fn hook(event: Result<Event<'_>>) -> Decision {
+/// `event` is what was read from `input`.
+pub fn hook(input: Json<'_>, event: Result<Event<'_>>) -> Decision {
     let (live, planned) = deciding::with_stable_config(|| {
         let live = deciding::decide_on_newcomer(&event, Occasion::Signup, Person::default());
         let planned = event.as_ref().ok().and_then(|event| plan_pending(event, &live));
         (live, planned)
     });
+    let live = live.with_input(&event, input);
     if let Some((recorded, (pending_attempt, earlier))) = live.record(event, false).zip(planned) {
         keep(&recorded, pending_attempt, &earlier, &live);
     }

@@ -64,6 +64,8 @@ pub struct Entry<'a> {
     /// `None` if the event could not be read.
     pub event: Option<&'a Event<'a>>,
     pub contact: Option<&'a str>,
+    /// The contacts of an event that could not be read as a whole.
+    pub readable_contacts: &'a Contacts,
     pub is_counted: bool,
     pub is_duplicate: Option<bool>,
     pub has_invite: bool,
@@ -135,8 +137,11 @@ pub fn write(entry: &Entry<'_>) -> (i64, Time) {
         ]);
     }
     // A rejected attempt has no retry or user to find it, only an erasure, which goes by mailbox.
-    let is_rejected = decision.outcome == Outcome::Reject && entry.contact.is_some();
+    let is_rejected =
+        decision.outcome == Outcome::Reject && (entry.contact.is_some() || entry.event.is_none());
+    let Contacts { email: readable_email, phone: readable_phone, .. } = entry.readable_contacts;
     let email = entry.event.map(|event| &event.attempt.email).filter(|email| !email.is_empty());
+    let email = email.or(readable_email.as_ref());
     let mailbox = email.filter(|_| is_rejected).map(|email| mailbox::canonical(email));
     if let Some(event) = entry.event {
         row.extend(columns![
@@ -156,6 +161,12 @@ pub fn write(entry: &Entry<'_>) -> (i64, Time) {
             details.iter_mut().for_each(|map| _ = map.take_if(is_large));
         }
         row.extend(attempts::columns(&event.attempt, details));
+    } else {
+        row.extend(columns![
+            c"contact": mailbox.as_deref().or(readable_phone.as_deref()),
+            c"email": readable_email,
+            c"phone": readable_phone,
+        ]);
     }
     LOG.append(&row);
     (id, at)

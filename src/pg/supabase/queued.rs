@@ -86,7 +86,7 @@ fn add_newcomer(state: &State<'_>) {
         is_email_free: event.attempt.auth_method != AuthMethod::Sso,
         ..event
     });
-    let decision = signing_up::hook(event);
+    let decision = signing_up::hook(Json::Object(state.event), event);
     // The log has a rejection only while it is on, and then without its message.
     if decision.outcome == Outcome::Reject {
         registration.user = registration.user.with_decision(&decision, backend::now());
