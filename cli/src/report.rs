@@ -17,6 +17,7 @@ pub fn span(text: &str) -> std::result::Result<String, Infallible> {
         "day" => "24 hours",
         "week" => "7 days",
         "month" => "30 days",
+        "year" => "365 days",
         other => other,
     };
     Ok(span.to_owned())

@@ -9,12 +9,56 @@ return gate_internal.setting('reviewers_can_let_in') = 'on'
     or pg_has_role(coalesce(nullif(current_setting('role'), 'none'), session_user)::name, 'gate_admin', 'usage');
 comment on function gate.can_let_in is 'Whether the setting reviewers_can_let_in allows the caller to call gate.let_in().';
 
+-- Some auth servers cannot turn a person away, and make a restricted account of a rejected attempt. That person will
+-- not sign up again, so the exception is spent on their account.
+create or replace function gate_internal.approve_rejected_account(email text, phone text) returns boolean
+language plpgsql as $$
+declare
+    account record;
+begin
+    -- Anyone can type an alias of a mailbox, so only the very address counts. A user who has proven it comes first.
+    select users.id, users.email, users.phone, signup into account
+    from gate.find_users(coalesce(approve_rejected_account.email, approve_rejected_account.phone), 1000) as found_user
+    join only gate.users using (id)
+    join gate.user_standing as standing using (id)
+    where (users.email = approve_rejected_account.email or users.phone = approve_rejected_account.phone)
+        and is_in_queue and standing.restriction_cause <> 'admin'
+        and exists (
+            select from gate.find_attempts(users.id::text, 1) as attempt
+            where outcome = 'reject'
+                and (attempt.email = approve_rejected_account.email or attempt.phone = approve_rejected_account.phone))
+    order by users.verified_at is not null or users.email_verified desc, users.created_at
+    limit 1;
+    if not found then
+        return false;
+    elsif account.email is not null and account.phone is not null and gate_internal.test_attempt(
+        account.signup || jsonb_build_object('email', account.email, 'phone', account.phone)) ->> 'outcome' <> 'allow'
+    then
+        raise notice 'a rule or a ban still stops their other contact, %',
+            case when email is null then account.email else account.phone end;
+        return false;
+    end if;
+    perform gate.approve_user(account.id);
+    insert into gate_internal.invite_uses (invite_id, number, user_id, used_at)
+    select invite.id, 1, account.id, now()
+    from only gate_internal.invites as invite
+    where is_exception and revoked_at is null and expires_at > now() and mailbox_hash in (
+        select contact_hash
+        from unnest(array_remove(array[account.email, account.phone], null)) as contact,
+            gate_internal.prepare_exception(contact))
+    on conflict (invite_id, number) do update
+    set user_id = excluded.user_id, used_at = now(), attempt_id = null, person = null, reserved_until = null
+    where invite_uses.reserved_until is not null;
+    return true;
+end $$;
+comment on function gate_internal.approve_rejected_account is
+    'For an email or a phone that has just been let in: approves the account that a rejected attempt left, if any.';
+
 create or replace function gate.let_in(contact text, note text default null) returns bigint
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     prepared record;
     exception_id bigint;
-    made_anyway uuid;
 begin
     if not gate.can_let_in() then
         raise insufficient_privilege using
@@ -49,27 +93,13 @@ begin
     perform gate_internal.audit(
         'let in', 'invite ' || exception_id, null, jsonb_build_object('contact', coalesce(prepared.email, prepared.phone)),
         coalesce(prepared.email, prepared.phone));
-    -- Some auth servers cannot turn a person away, and make a restricted account of a rejected attempt. That person
-    -- will not sign up again, so the exception is spent on their account.
-    select standing.id into made_anyway
-    from gate.find_attempts(contact, 1) as attempt
-    join only gate_internal.decision_log as logged using (decided_at, id)
-    join gate.user_standing as standing on standing.id = logged.user_id
-    where attempt.outcome = 'reject'
-        and (standing.email = attempt.email and prepared.email is not null or standing.phone = prepared.phone)
-        and is_in_queue and not is_banned and restriction_cause <> 'admin';
-    if found then
-        perform gate.approve_user(made_anyway);
-        insert into gate_internal.invite_uses (invite_id, number, user_id, used_at)
-        values (exception_id, 1, made_anyway, now())
-        on conflict (invite_id, number) do update
-        set user_id = excluded.user_id, used_at = now(), attempt_id = null, person = null, reserved_until = null;
+    if gate_internal.approve_rejected_account(prepared.email, prepared.phone) then
         raise notice 'the rejected attempt had left them a restricted account, which is now approved';
     elsif exists (
         select from gate.find_users(contact) as account join gate.user_standing using (id) where is_in_queue
     ) then
         raise notice 'a user with that contact waits for review, and stays restricted'
-            using hint = 'An exception is for a new sign-up. To free that user, call gate.approve_user().';
+            using hint = 'To free that user, call gate.approve_user().';
     end if;
     return exception_id;
 end $$;

@@ -149,6 +149,29 @@ fn an_invalid_attempt_is_found_by_its_valid_contact_and_erased_with_its_user() {
 }
 
 #[test]
+fn letting_in_approves_only_the_very_account_and_waives_no_rule_on_its_other_contact() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    session.rule(r#"emailDomain == "bad.example" || phoneType == "premium_rate""#, "reject");
+    for (email, phone) in
+        [("ada@bad.example", ""), ("ada+x@bad.example", ""), ("bo@bad.example", "+19005551299")]
+    {
+        let id = session.one("select gen_random_uuid()");
+        let event = serde_json::json!({"user": {"id": id, "email": email, "phone": phone}});
+        session.run(&format!(
+            "select gate.hook_evaluate_signup('{event}'); select gate.register_user('{id}', '{email}', nullif('{phone}', ''))"
+        ));
+    }
+    let free =
+        "select string_agg(email, ' ' order by email) from gate.user_standing where not is_held";
+    session.run("select gate.let_in('Ada@bad.example'); select gate.let_in('bo@bad.example')");
+    assert_eq!(session.one(free), "ada@bad.example");
+    session.run("select gate.let_in('+19005551299')");
+    assert_eq!(session.one(free), "ada@bad.example bo@bad.example");
+    assert_eq!(session.one("select count(*) from gate.invites where state = 'live'"), "0");
+}
+
+#[test]
 fn letting_in_someone_who_waits_for_review_points_to_approval() {
     let cluster = Cluster::new();
     let session = &mut cluster.connect();

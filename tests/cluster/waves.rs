@@ -325,3 +325,27 @@ fn a_rule_of_the_watch_that_an_undo_brought_back_stays_deleted() {
     admin.run("delete from gate.rules where wave_id is not null; select gate.watch()");
     assert_eq!(admin.one(rules), "0");
 }
+
+#[test]
+fn a_rule_of_the_watch_restricts_no_member_for_a_new_email() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    let member = session.sign_up("'maria@example.com'");
+    let guest = session.sign_up("auth_method => 'anonymous'");
+    session.run(
+        r#"insert into gate.rules (name, condition, action, expires_at, wave_id)
+           values ('Wave 1', 'email.matches("[0-9]{4}@")', 'restrict', now() + '1 day', 1)"#,
+    );
+    assert_eq!(
+        session.one(&format!(
+            "select gate.change_email('{member}', 'maria1987@example.com') ->> 'outcome'"
+        )),
+        "allow"
+    );
+    assert_eq!(
+        session.one(&format!(
+            "select gate.convert_user('{guest}', 'bot1234@example.com') ->> 'outcome'"
+        )),
+        "restrict"
+    );
+}

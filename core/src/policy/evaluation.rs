@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::{Action, Outcome, Policy, Rule, StoredRule};
+use super::{Action, Origin, Outcome, Policy, Rule, StoredRule};
 use crate::condition::{Condition, Fault, MatchResult, Scope, Variable};
 use crate::list::Match;
 use crate::problem::Problem;
@@ -261,6 +261,12 @@ impl Policy {
             && scope.flag_if_read(Variable::HasInvite) == Some(true)
             && (evaluation.rule().is_some_and(reads_invite)
                 || without_invite().outcome != evaluation.outcome)
+    }
+
+    /// Returns the ids of the rules that `gate.watch()` has made.
+    pub fn watch_rules(&self) -> impl Iterator<Item = i64> {
+        let stored = self.rules.iter().map(|rule| &rule.stored);
+        stored.filter(|rule| rule.origin == Origin::Wave).map(|rule| rule.id)
     }
 
     /// Returns whether the rule's condition depends on that part of an attempt.

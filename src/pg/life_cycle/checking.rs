@@ -79,6 +79,10 @@ fn reads_the_change(decision: &Decision, attempts: [&Document; 2]) -> bool {
 fn run_with<T: Checked>(decide: Decide<T>, check: &RuleCheck, person: Person<'_>) -> (T, bool) {
     let attempt = event(&check.attempt, person);
     let mut skipped = Excused::default();
+    if check.previous_attempt.is_some() {
+        // The watch's rules describe a wave of newcomers, and no admin has chosen them for members.
+        skipped.rules = rules::current().policy.watch_rules().collect();
+    }
     let mut has_skipped_rejection = false;
     loop {
         let mut checked = decide(&attempt, check.occasion, person, &skipped);

@@ -328,7 +328,7 @@ await check("lifting a ban says what still keeps the person out", async () => {
   await page.goto("/review?find=eve@example.com");
   await click("Free only this email or phone");
   await confirm();
-  await shows("They stay banned, as the ban covers another email or phone too.");
+  await shows("Users who were banned with it stay banned, as the ban covers another");
   await page.goto("/review?banned=1");
   await click("Unban eve@example.com");
   await confirm();

@@ -27,7 +27,7 @@ case count(*) when 1 then '1 user' else count(*) || ' users' end
 -- piece: what-remains
 -- Says what still restricts the chosen users, so that no message promises more than was done.
 select jsonb_build_object('message', concat_ws(' ', $1 ->> 'message', string_agg(
-    case when jsonb_array_length($1 -> 'ids') = 1 then 'They ' else users || ' of them ' end || state, ' ')) || ($1 ->> 'left_out'))
+    case when jsonb_array_length($1 -> 'ids') = 1 and not $1 ? 'subject' then 'They ' else coalesce($1 ->> 'subject', users || ' of them ') end || state, ' ')) || ($1 ->> 'left_out'))
 from (
     select count(*) as users, case
         when is_banned then 'stay banned, as the ban covers another email or phone too.'
@@ -146,7 +146,7 @@ where id = any (array(select gate.find_bans($1 ->> 'contact')))
 select coalesce(max(id), 0)::text from gate.find_attempts($1 ->> 'contact') where outcome <> 'reject'
 
 -- action: unban-contact
-select jsonb_build_object('present_version', version, 'ids', ids, 'left_out', '')
+select jsonb_build_object('present_version', version, 'ids', ids, 'left_out', '', 'subject', 'Users who were banned with it ')
 from (
     \i bans-on-contact
 ) as covering;
