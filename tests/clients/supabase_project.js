@@ -373,6 +373,21 @@ const scenarios = {
       await stop(server);
     });
 
+    await step("a restricted account that was deleted is restricted once it is back", async () => {
+      server = await startHookServer(link.environment);
+      const id = await signUp("back@example.com");
+      await link.settle();
+      await value("select gate.restrict_user($1)", id);
+      await auth.query("delete from auth.users where id = $1", [id]);
+      await link.settle();
+      await signUp("back@example.com", { id });
+      await link.settle();
+      assert.equal(await rolesOf(id), "held");
+      await auth.query("delete from auth.users where id = $1", [id]);
+      await link.settle();
+      await stop(server);
+    });
+
     await step(
       "a restored gate is refused, until init takes over the project's restrictions",
       async () => {

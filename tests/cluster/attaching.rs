@@ -94,3 +94,22 @@ fn detaching_leaves_the_grant_that_another_database_needs_and_lint_reports_its_l
         "1"
     );
 }
+
+#[test]
+fn an_account_that_comes_back_from_a_backup_is_still_restricted() {
+    let cluster = Cluster::new();
+    let dba = &mut cluster.connect();
+    dba.run(&read("pg_test/minimal_supabase.sql"));
+    dba.run(
+        "select gate.attach_supabase();
+         insert into auth.users (id, email) select gen_random_uuid(), n || '@example.com' from generate_series(1, 2) as n;
+         select gate.restrict_user(id) from gate.users where email = '1@example.com';
+         create table backup as table auth.users;
+         delete from auth.users;
+         insert into auth.users table backup",
+    );
+    assert_eq!(
+        dba.run("select email, is_in_queue from gate.user_standing order by 1"),
+        ["1@example.com|t", "2@example.com|f"]
+    );
+}

@@ -94,7 +94,7 @@ pub fn next_steps(options: &Options, login: &str, made: &Secrets) -> String {
     let database = shell_word(&options.database);
     format!(
         "\n{state}\n\n\
-         1. Keep the environment file as /etc/signup-gate.env, for root alone to read. Start signup-gate serve with it.\n\
+         1. Keep the environment file as /etc/signup-gate.env, for root alone to read. Start or restart signup-gate serve with it.\n\
          2. {connecting}\n\
          3. Try the built-in rules: PGDATABASE={database} signup-gate protect\n\
          4. Check it all: PGDATABASE={database} signup-gate doctor\n\

@@ -64,6 +64,9 @@ impl User {
         let has_state = self.restriction.is_some() || self.tokens_revoked_at.is_some();
         if self.ban.is_some() || may_return && (has_account_elsewhere || has_state) {
             return Tombstone::of(self);
+        } else if self.restriction.is_some() {
+            // A restore of the auth server's backup brings the account back, which must lift nothing.
+            return Tombstone::of(&self.clone().with_tokens_revoked(now));
         }
         // Any id may go to another person, or be in an export that is imported later.
         Tombstone::of_released_id(self.id, now)
