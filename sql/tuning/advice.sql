@@ -25,7 +25,8 @@ create or replace view gate_internal.past_reviews as
 select at, user_id, is_counted, email, phone, ip, auth_method, oauth_provider, country_code,
     bot_score, abuse_score, is_duplicate, user_metadata, metadata_omitted, signals, signals_omitted, has_invite, kept,
     id, verified_at, (
-        select case when is_banned then true when is_approved then false end
+        -- The test of standing_set_at spares most users a lookup in the audit log.
+        select case when is_banned then true when standing_set_at is not null and is_approved then false end
         from gate.user_standing as standing
         where standing.id = user_id and not is_deleted
     ) as is_banned

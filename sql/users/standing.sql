@@ -22,7 +22,7 @@ select
     case when is_banned and banned_until is not null then ban_internal_message else internal_message end
         as internal_message,
     standing_set_at,
-    standing_set_at is not null and restricted_at is null and not is_banned and exists (
+    restricted_at is null and not is_banned and exists (
         select from only gate_internal.audit_trail where about = anyone.id::text and action = 'approve'
     ) as is_approved,
     md5(row(

@@ -67,7 +67,10 @@ begin
         format('Wave %s', wave.id), wave.condition, -2147483648,
         case when rejects then 'reject' else 'restrict' end,
         case when rejects then 429 else 403 end,
-        case when rejects then 'Too many sign-ups like yours have just come. Please try again later, or contact us.' end,
+        case
+            when rejects then 'Too many sign-ups like yours have just come. Please try again later, or contact us.'
+            else 'We are checking your account before you can use it. If it is urgent, contact us.'
+        end,
         'Stopped by gate.watch(), as part of an attack.', expiry, wave.id, in_shadow)
     on conflict (name) do nothing;
     update only gate_internal.waves set ruled_at = clock_timestamp() where id = wave.id;

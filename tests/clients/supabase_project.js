@@ -334,7 +334,13 @@ const scenarios = {
     const [member, approved] = [await signUp("a@example.com"), await signUp("b@odd.example")];
     const deleted = await signUp("d@example.com");
     const bannedLast = await signUp("e@example.com");
+    const [extended, timed] = [await signUp("f@example.com"), await signUp("g@example.com")];
     await value("select gate.sign_up('own@example.com')");
+    await link.settle();
+    await value(
+      "select gate.ban_user(id, until => now() + '1 day') from unnest($1::uuid[]) as id",
+      [extended, timed],
+    );
     await link.settle();
     const tool = (name, ...words) => {
       const { status, stderr } = spawnSync(`${BIN}/${name}`, words, { encoding: "utf8" });
@@ -350,6 +356,7 @@ const scenarios = {
     const lastTurn = await inProject("select last_turn from signup_gate.state");
     const late = await signUp("c@example.com");
     await auth.query("delete from auth.users where id = $1", [deleted]);
+    await value("select gate.ban_user($1)", extended);
     await link.settle();
     await value(
       "select gate.ban_user($1), gate.ban_user($2), gate.approve_user($3)",
@@ -404,10 +411,15 @@ const scenarios = {
         assert.match(printed, /only the gate has restricted or banned: 1\..*\n.* b@odd.example\n/);
         assert.match(printed, /and the project does not: 1\..*\n.* d@example.com\n/);
         const emails = "select string_agg(left(email, 1), '' order by email) from gate.users";
-        assert.equal(await one(gate, emails), "abcdeo");
+        assert.equal(await one(gate, emails), "abcdefgo");
         assert.match(run(...init, "--delete-missing").printed, /does not have: 1\./);
-        assert.equal(await one(gate, emails), "abceo");
-        assert.ok(status === 0 && printed.includes("restricted or banned: 2."), printed);
+        assert.equal(await one(gate, emails), "abcefgo");
+        assert.ok(status === 0 && printed.includes("restricted or banned: 3."), printed);
+        const cause = "select restriction_cause from gate.user_standing where id = $1";
+        assert.deepEqual(
+          [await one(gate, cause, extended), await one(gate, cause, timed)],
+          ["admin", null],
+        );
         assert.equal(await rolesOf(member, late), "held held");
         assert.equal(
           await one(

@@ -6,7 +6,7 @@ use std::thread;
 
 use crate::backups::{RELATIONS, assert_no_table_is_empty, assert_populated, contents_query};
 use crate::harness::{Cluster, Session, eventually, output, read};
-use crate::releases::{installed, is_earlier, library_of, releases};
+use crate::releases::{installed, is_earlier, library_of, releases, running};
 
 /// The definitions, comments and grants of all that the extension has, apart from its tests.
 fn catalog(session: &mut Session) -> Vec<String> {
@@ -300,6 +300,15 @@ fn numbers_that_were_misread_still_match() {
         let users = "select phone, rule_name from gate.users where phone ~ '^.(44|54)' order by 1";
         assert_eq!(session.run(users), ["+447911123453|held", "+5491123456782|null"]);
     }
+}
+
+#[test]
+#[cfg_attr(not(has_old_libraries), ignore = "skipped: the git history is missing")]
+fn an_approval_from_before_0_3_0_still_counts() {
+    let cluster = running("0.2.0");
+    cluster.psql("select gate.configure('default_action', 'restrict'); select gate.sign_up('a@example.com'); select gate.approve_user(id) from gate.users");
+    cluster.psql(UPDATE);
+    assert_eq!(cluster.connect().one("select is_approved from gate.user_standing"), "t");
 }
 
 #[test]

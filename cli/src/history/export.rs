@@ -245,7 +245,7 @@ impl<'a> Export<'a> {
             (&["email", "phone"], "no email or phone: name one with --column email=HEADING"),
             (
                 &["verified_at", "phone_verified_at"],
-                "no verified_at: nobody counts as verified, until a later import says who is",
+                "no verified_at: the users that this file adds count as unverified, until a later import says otherwise",
             ),
         ] {
             lines.extend(lacks(fields).then(|| format!("warning: found {consequence}")));

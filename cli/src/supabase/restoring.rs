@@ -23,6 +23,14 @@ struct Person {
     name: String,
 }
 
+/// A user whom the project has as restricted or banned.
+#[derive(Deserialize)]
+struct Held {
+    account: Account,
+    /// When they were banned, or restricted by a rule or a reviewer.
+    decided_at: Option<String>,
+}
+
 async fn list<T: DeserializeOwned>(
     database: &Database,
     query: &str,
@@ -102,29 +110,38 @@ pub async fn catch_up(gate: &Database, project: &Database) -> Result<()> {
 /// Returns how many users that restricted.
 async fn take_over_restrictions(gate: &Database, project: &Database) -> Result<i64> {
     let page = format!(
-        "select signup_gate.account(user_id, (select queue from signup_gate.queue where queue.user_id = held.user_id))
+        "select jsonb_build_object('decided_at', standing -> 'decided_at', 'account', signup_gate.account(
+             user_id, (select queue from signup_gate.queue where queue.user_id = held.user_id)))
          from signup_gate.standings as held
          where user_id > $1::uuid and {IS_HELD}
          order by user_id
          limit 200"
     );
+    let is_later = "select (
+        $2::timestamptz > coalesce((select standing_set_at from gate.users where id = $1::uuid), '-infinity')) is true";
+    // A waiting list, a rejected change and a timed ban end without a reviewer, and so cannot stand for a later decision.
     let restrict = "
         select count(gate.restrict_user(
             id, internal_message => 'Restricted or banned after the backup that the gate was restored from.'))
         from gate.user_standing
-        where id = $1::uuid and not is_held and exists (select from gate.users where id = $1::uuid)";
+        where id = $1::uuid
+            and (not is_held or $2 and coalesce(restriction_cause, '') not in ('rule', 'admin'))
+            and exists (select from gate.users where id = $1::uuid)";
     let mut after = BEFORE_ALL_IDS.to_owned();
     let mut restricted = 0;
     loop {
-        let accounts: Vec<Account> = list(project, &page, &[(&after, Type::TEXT)]).await?;
+        let accounts: Vec<Held> = list(project, &page, &[(&after, Type::TEXT)]).await?;
         let Some(last) = accounts.last() else { return Ok(restricted) };
-        after.clone_from(&last.id);
-        for Account { id, report, .. } in &accounts {
+        after.clone_from(&last.account.id);
+        for Held { account: Account { id, report, .. }, decided_at } in &accounts {
+            let times: &Parameters<'_> = &[(id, Type::TEXT), (decided_at, Type::TEXT)];
+            let is_later: bool = gate.row(is_later, times).await?.try_get(0)?;
             if !turn::hand_over(gate, "follow_account", report).await? {
                 let message = format!("the gate cannot take over user {id}");
                 return Err(Failure::new(message, "Run this again."));
             }
-            restricted += gate.row(restrict, &[(id, Type::TEXT)]).await?.try_get::<i64>(0)?;
+            let parameters: &Parameters<'_> = &[(id, Type::TEXT), (&is_later, Type::BOOL)];
+            restricted += gate.row(restrict, parameters).await?.try_get::<i64>(0)?;
         }
     }
 }

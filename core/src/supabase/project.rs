@@ -2,7 +2,7 @@
 
 use crate::json::{Document, Member, Part};
 use crate::problem::Result;
-use crate::user::{Class, Contacts, Reason, Standing, User};
+use crate::user::{Cause, Class, Contacts, Reason, Standing, User};
 
 fn claims(standing: Standing<'_>) -> impl Iterator<Item = Member<'_>> {
     let is_restricted = standing.class() != Class::Full;
@@ -35,5 +35,10 @@ pub fn of_user(standing: Standing<'_>) -> Result<Option<Document>> {
     let verified = User { contacts, has_dropped_email: false, ..user.clone() };
     let once_verified = awaits_verification
         .then(|| ("once_verified", Part::object(claims(Standing { user: &verified, ..standing }))));
-    Document::new(claims(standing).chain(once_verified)).map(Some)
+    // By this time, a restored gate learns of a later decision that only a reviewer can lift.
+    let cause = user.restriction.as_ref().map(|restriction| restriction.cause);
+    let decided_at = (user.standing_set_at)
+        .filter(|_| user.ban.is_some() || cause >= Some(Cause::Rule))
+        .map(|at| ("decided_at", at.to_rfc3339().into()));
+    Document::new(claims(standing).chain(once_verified).chain(decided_at)).map(Some)
 }

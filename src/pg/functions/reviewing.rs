@@ -223,7 +223,7 @@ fn review_matching(
         if is_approving && user.ban.is_some() {
             return false;
         }
-        let may_overrule = !is_approving && user.standing_set_at.is_some();
+        let may_overrule = !is_approving && user.restriction.is_none();
         overruled += u64::from(may_overrule && audit::is_approved(id));
         try_review(id, action.clone()) == Some(true)
     });

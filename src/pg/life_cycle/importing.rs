@@ -240,9 +240,7 @@ impl Import {
             } else {
                 BanResult::HasOtherEnd
             };
-        } else if !before.is_unreviewed()
-            || before.standing_set_at.is_some() && audit::has_freed(id)
-        {
+        } else if !before.is_unreviewed() || audit::has_freed(id) {
             // The export's ban may be older than a reviewer's decision to lift it.
             return BanResult::LeftOut;
         }

@@ -8,7 +8,7 @@ use gate_core::user::{Contact, User};
 use crate::pg::facts::Person;
 use crate::pg::life_cycle::changing;
 use crate::pg::report::OrRaise;
-use crate::pg::store::{bans, users};
+use crate::pg::store::{audit, bans, users};
 use crate::pg::sys::backend;
 
 pub fn check(message: &Message<'_>) -> Decision {
@@ -18,9 +18,7 @@ pub fn check(message: &Message<'_>) -> Decision {
         stored.as_ref().zip(contact.as_ref()).is_some_and(|(user, contact)| test(user, contact))
     };
     let was_approved = |user: &User, contact: &Contact| {
-        user.restriction.is_none()
-            && user.standing_set_at.is_some()
-            && user.contacts.each().any(|it| it == *contact)
+        user.contacts.each().any(|it| it == *contact) && audit::is_approved(user.id)
     };
     let is_banned = |user: &User| user.ban.is_some() || user.suspended_until > Some(backend::now());
     let for_ban = || Decision {
