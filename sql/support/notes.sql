@@ -21,7 +21,7 @@ create or replace function gate.user_history(id uuid)
 returns table (at timestamptz, actor text, action text, note text, banned_until timestamptz)
 language sql stable security definer set search_path = pg_catalog, pg_temp
 begin atomic
-    select at, actor, action,
+    select at, actor, case when action = 'unban' and after -> 'banned' = 'true' then 'free contact' else action end,
         coalesce(
             after ->> 'note',
             after ->> 'benefit',

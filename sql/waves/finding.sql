@@ -71,6 +71,7 @@ create or replace function gate.priority_to_stop(condition text) returns integer
 language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 declare
     before_allow integer;
+    span interval := '7 days';
 begin
     select least(max(priority) + 1::bigint, 2147483647) into before_allow
     from only gate.rules join gate.rule_states using (id)
@@ -79,11 +80,15 @@ begin
     if not found then
         return null;
     end if;
+    if not exists (select from gate.top_values('authMethod', span, priority_to_stop.condition, 1)) then
+        span := '100 years';
+    end if;
     -- There the rule would overrule all later ones too, so it goes there only if allow rules admit most of its matches.
     return (
         select case when min(stopped) * 2 < max(stopped) then before_allow end
         from unnest(array[before_allow, -2147483648]) as place, lateral (
-            select count(*) from gate.backtest(priority_to_stop.condition, 'restrict', place) where outcome_was = 'allow'
+            select count(*) from gate.backtest(priority_to_stop.condition, 'restrict', place, span)
+            where outcome_was = 'allow'
         ) as tried (stopped));
 end $$;
 comment on function gate.priority_to_stop is

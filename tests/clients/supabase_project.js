@@ -330,6 +330,9 @@ const scenarios = {
       "--delete-missing",
     );
     assert.match(wrong.printed, /only for the project that this gate is connected to/);
+    const refused = run("init", "--database", "mistyped", "--supabase-db", link.adminUrl);
+    assert.match(refused.printed, /^error: this project is connected to another gate/);
+    assert.equal(await value("select count(*) from pg_database where datname = 'mistyped'"), "0");
     let server = await startHookServer(link.environment);
     const [member, approved] = [await signUp("a@example.com"), await signUp("b@odd.example")];
     const deleted = await signUp("d@example.com");

@@ -349,3 +349,18 @@ fn a_rule_of_the_watch_restricts_no_member_for_a_new_email() {
         "restrict"
     );
 }
+
+#[test]
+fn the_watch_stops_the_part_of_a_wave_that_no_allow_rule_lets_in() {
+    let cluster = Cluster::new();
+    let admin = &mut under_attack(&cluster);
+    admin.rule(r#"userMetadata.?name.orValue("").matches("^[a-zA-J]")"#, "allow");
+    admin.run("select gate.protect(enforce => true); select gate.watch()");
+    let outcome = |name: &str| {
+        format!(r#"select gate.test_signup(user_metadata => '{{"name": "{name}"}}') ->> 'outcome'"#)
+    };
+    assert_eq!(
+        [admin.one(&outcome("aKJhsdYUqw")), admin.one(&outcome("XkJHsdYUqw"))],
+        ["allow", "restrict"]
+    );
+}

@@ -13,6 +13,7 @@ use crate::failure::{Failure, Result};
 use crate::supabase::setting_up::NewProject;
 use crate::{output, secret};
 
+const HAS_DATABASE: &str = "exists (select from pg_database where datname = $1)";
 const LOGIN_SUFFIX: &str = "_server";
 const LONGEST_NAME: usize = 63 - LOGIN_SUFFIX.len();
 
@@ -89,7 +90,7 @@ async fn make_database(client: &Client, name: &str) -> Result<()> {
             "this server does not have signup_gate's files",
             "Install the package on its machine, or run make install there.",
         ));
-    } else if !is(client, "exists (select from pg_database where datname = $1)", name).await? {
+    } else if !is(client, HAS_DATABASE, name).await? {
         execute(client, "create database %I template template0 encoding 'UTF8'", &[name]).await?;
     }
     Ok(())
@@ -157,9 +158,15 @@ pub async fn run(options: Options) -> Result<()> {
     if ["", name].contains(&settings::value(&whole, "dbname")) {
         given.insert("dbname".into(), Some("postgres".into()));
     }
-    connect(&given)?.with(async |client| make_database(client, name).await).await?;
+    let cluster = connect(&given)?;
     given.insert("dbname".into(), Some(name.clone()));
     let database = connect(&given)?;
+    if let Some(project) = &project {
+        let exists = cluster.with(async |client| is(client, HAS_DATABASE, name).await).await?;
+        project.require_fit(exists.then_some(&database), options.delete_missing).await?;
+    }
+    cluster.with(async |client| make_database(client, name).await).await?;
+    drop(cluster);
     let is_installed = "exists (select from pg_extension where extname = $1)";
     if database.with(async |client| is(client, is_installed, "signup_gate").await).await? {
         database.clone().ready_for(Role::Admin).await?;
@@ -174,7 +181,7 @@ pub async fn run(options: Options) -> Result<()> {
     let server = way_in(&database, whole).await?;
     output::print(advice::environment(&server, name, &login, &made))?;
     if let Some(project) = project {
-        project.connect_to(&database, options.delete_missing).await?;
+        project.connect_to(&database).await?;
         project.bring_in_users(&database, options.delete_missing).await?;
     }
     output::log(advice::next_steps(&options, &login, &made).trim_end());

@@ -49,20 +49,36 @@ impl NewProject {
         }
     }
 
+    /// Fails if the project belongs to another gate. `gate` is `None` if its database is yet to be made.
+    /// It runs before `init` makes or prints anything, as a printed line would point `serve` at the wrong gate.
+    pub async fn require_fit(&self, gate: Option<&Database>, deletes_missing: bool) -> Result<()> {
+        let read_link = async |client: &Client| -> Result<Option<String>> {
+            if !is(client, "to_regclass('gate.supabase_link') is not null").await? {
+                return Ok(None);
+            }
+            let row = client.row("select (select link_id::text from gate.supabase_link)", &[]);
+            row.await?.try_get(0)
+        };
+        let gates_link = match gate {
+            Some(gate) => gate.with(read_link).await?,
+            None => None,
+        };
+        let check = async |client: &Client| {
+            refuse_another_gate(client, gates_link.as_deref()).await?;
+            if deletes_missing { require_link(client, gates_link.as_deref()).await } else { Ok(()) }
+        };
+        self.database.with(check).await
+    }
+
     /// Sets the project up and links the gate to it. Prints the line for `serve`'s environment file.
-    pub async fn connect_to(&self, gate: &Database, deletes_missing: bool) -> Result<()> {
-        let sql = "select value, (select link_id::text from gate.supabase_link) from gate.settings where name = 'restricted_role'";
+    pub async fn connect_to(&self, gate: &Database) -> Result<()> {
+        let sql = "select value from gate.settings where name = 'restricted_role'";
         let row = gate.row(sql, &[]).await?;
         let restricted_role: &str = row.try_get(0)?;
-        let gates_link: Option<&str> = row.try_get(1)?;
         let mut password = None;
         let mut has_former_route = false;
         let set_up = async |client: &Client| {
             client.script("set local client_min_messages = warning").await?;
-            refuse_another_gate(client, gates_link).await?;
-            if deletes_missing {
-                require_link(client, gates_link).await?;
-            }
             has_former_route = is(client, "to_regproc('signup_gate.send') is not null").await?;
             password = login::make(client, LOGIN).await?;
             let sql = "select set_config('gate.restricted_role', $1, true)";

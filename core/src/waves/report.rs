@@ -38,6 +38,8 @@ pub struct Wave {
     tests_randomness: bool,
     /// The id of the `allow` rule that lets most of the wave in, so that no rule after it can stop them.
     pub allowed_by: Option<i64>,
+    /// Whether `allow` rules let nearly all of the wave in, so that a rule of the watch would stop nobody.
+    is_exempt: bool,
     /// The ids of the wave's sampled sign-ups, oldest first.
     pub members: Vec<i64>,
     /// The texts that the condition and the summary quote and that could be personal data.
@@ -56,7 +58,7 @@ impl Wave {
         let risk = if self.has_sign { collateral } else { collateral_at_worst };
         let is_safe =
             baseline >= MIN_BASELINE as f64 && !self.catches_people && risk <= MAX_COLLATERAL;
-        self.is_attack && is_safe && self.allowed_by.is_none()
+        self.is_attack && is_safe && !self.is_exempt
     }
 
     /// Whether that rule may reject, where an admin has asked for it.
@@ -182,6 +184,7 @@ fn wave(
         catches_people: candidate.catches_people || is_vouched_for,
         tests_randomness: candidate.tests_randomness,
         allowed_by: exempted.last().copied().filter(|_| exempted.len() * 2 > records.len()),
+        is_exempt: exempted.len() * 20 > records.len() * 19,
         members: records.iter().map(|record| record.id).collect(),
         personal_texts: candidate.personal_texts.clone(),
     })
@@ -290,6 +293,7 @@ pub(super) fn flood(
         catches_people: false,
         tests_randomness: false,
         allowed_by: None,
+        is_exempt: false,
         members: records.iter().map(|record| record.id).collect(),
         personal_texts: Vec::new(),
     })

@@ -82,7 +82,7 @@ fn to_json(wave: Wave, with_members: bool) -> JsonbBuf {
     let allowing = today.policy.rules.iter().find(|rule| Some(rule.stored.id) == wave.allowed_by);
     let cure = allowing.map(|rule| {
         format!(
-            " Your allow rule \"{}\" lets them in, so a rule stops them only if it comes before that one.",
+            " Your allow rule \"{}\" lets most of them in, so a rule stops those only if it comes before that one.",
             excerpt(&rule.stored.name)
         )
     });

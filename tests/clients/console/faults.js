@@ -329,6 +329,10 @@ await check("lifting a ban says what still keeps the person out", async () => {
   await click("Free only this email or phone");
   await confirm();
   await shows("Users who were banned with it stay banned, as the ban covers another");
+  assert.equal(
+    await value("select action from gate.user_history($1) limit 1", eve),
+    "free contact",
+  );
   await page.goto("/review?banned=1");
   await click("Unban eve@example.com");
   await confirm();
@@ -365,6 +369,14 @@ await check("nobody is said to be let in while their account waits for review", 
   await click("Let them in");
   await shows("Their present account still waits for review.");
   await shows("The account below stays restricted until you approve it.");
+});
+
+await check("a member's rejected change is found by their present address", async () => {
+  await addRule("Corp", 'emailDomain == "corp.test"', "reject");
+  await value("select gate.change_email($1, 'kim@corp.test')", await signUp("kim@example.com"));
+  await page.goto("/review?find=kim@example.com");
+  await click("kim@corp.test", "link");
+  await shows("by the rule Corp");
 });
 
 await check("a freed address is said to be taken while the banned account has it", async () => {

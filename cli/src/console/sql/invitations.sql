@@ -26,5 +26,5 @@ select jsonb_build_object(
         $1 ->> 'code'));
 
 -- action: revoke-invite
-select jsonb_build_object('message', 'The invitation is revoked.')
+select jsonb_build_object('message', 'The invitation is revoked. Anyone who has already used it stays in.')
 from gate.revoke_invite(($1 ->> 'id')::bigint);

@@ -84,6 +84,10 @@ where $1 ? 'find';
 select jsonb_build_object('is_latest_attempt_banned', exists (
     select gate.find_bans($1 #>> '{attempts,0,email}') union all select gate.find_bans($1 #>> '{attempts,0,phone}')))
 where $1 #>> '{attempts,0,outcome}' = 'reject';
+-- A member's rejected change is logged under the new contact, and they will give support their present one.
+select jsonb_build_object('rejected_change', case when attempt.email <> users.email then attempt.email else attempt.phone end)
+from gate.find_users($1 ->> 'find', 1) as users, gate.find_attempts(users.id::text, 1) as attempt
+where $1 ? 'find' and outcome = 'reject' and (attempt.email, attempt.phone) is distinct from (users.email, users.phone);
 select jsonb_build_object('is_other_let_in', true)
 from gate.invites
 where is_exception and state = 'live'
