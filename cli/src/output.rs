@@ -56,3 +56,8 @@ pub fn table<const COLUMNS: usize>(rows: &[[String; COLUMNS]], text_columns: usi
     };
     rows.iter().map(line).collect()
 }
+
+/// Quotes a text for a statement that is printed for an admin to run.
+pub fn literal(text: &str) -> String {
+    format!("'{}'", text.replace('\'', "''"))
+}

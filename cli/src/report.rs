@@ -55,6 +55,7 @@ struct RuleResult {
     approved: u64,
     banned: u64,
     likely_mistakes: Vec<Person>,
+    still_in: u64,
 }
 
 #[derive(Deserialize)]
@@ -112,6 +113,24 @@ fn likely_mistakes(rules: &[RuleResult]) -> Vec<String> {
     rules.iter().filter(|rule| !rule.likely_mistakes.is_empty()).map(line).collect()
 }
 
+/// The users who got in before a live rule, which does nothing to them.
+fn missed_users(rules: &[RuleResult], since: &str) -> Vec<String> {
+    let describe = |rule: &RuleResult| {
+        let source = format!(
+            "from gate.missed_users({}) where rule_name = {}",
+            output::literal(since),
+            output::literal(&rule.rule_name)
+        );
+        [
+            format!("{}: {}", rule.rule_name, HumanCount(rule.still_in)),
+            format!("  who:         select * {source};"),
+            format!("  clean up:    select count(gate.restrict_user(id)) {source};"),
+        ]
+    };
+    let has_missed = |rule: &&RuleResult| rule.is_running && !rule.shadow && rule.still_in > 0;
+    rules.iter().filter(has_missed).flat_map(describe).collect()
+}
+
 impl Suspects {
     fn describe(&self, label: &str) -> Vec<String> {
         let count = format!("{label}: {}", HumanCount(self.users));
@@ -159,6 +178,10 @@ impl Report {
         add_section(
             "Likely mistakes: a few of those whom a rule stops, and who may be real",
             likely_mistakes(&self.rules),
+        );
+        add_section(
+            "Users who are still in, though a live rule would have stopped them",
+            missed_users(&self.rules, since),
         );
         add_section("Waves", waves.lines().map(str::to_owned).collect());
         add_section(

@@ -4,7 +4,9 @@ with stopped as (
         format('STOPPED by the watch''s rule "%s". It does nothing to the users who got in before it', rule_name),
         'condition:   ' || condition,
         format('who:         select * from gate.matching_users(%L) where created_at >= %L;', condition, started_at),
-        format('clean up:    select gate.review_matching(''restrict'', %L, since => %L);', condition, started_at)
+        format('clean up:    select gate.review_matching(''restrict'', %L, since => %L);', condition, started_at),
+        'if banned:   unproven emails and phones, which may belong to strangers, that could no longer sign up: '
+            || nullif(gate.unproven_contacts_matching(condition, started_at), 0)
     ), E'\n\n') as waves
     from gate.stopped_waves()
 )
@@ -38,7 +40,8 @@ select to_jsonb(coalesce(
             end),
         E'\n\n' order by ordinality)), ''),
     case
-        when exists (select from gate.decisions) then format('No wave in the last %s.', $1)
+        when exists (select from gate.decisions) then format(
+            'No wave in the last %s. Sign-ups that today''s rules would stop are left out: signup-gate report counts those.', $1)
         else 'Nothing to search.'
     end))
 from gate.find_waves($1::interval) with ordinality, gate.priority_to_stop(condition) as place (priority), (

@@ -71,7 +71,7 @@ to gate_admin, gate_reviewer;
 grant execute on function
     gate.find_entries, gate.can_undo, gate.replay_outcomes, gate.set_console_url, gate.create_console_link,
     gate.redeem_console_link, gate.enter_console, gate.end_console_session, gate.priority_to_stop,
-    gate.stopped_waves
+    gate.stopped_waves, gate.missed_users
 to gate_admin;
 grant select on gate.rule_states, gate.console_sessions to gate_admin;
 

@@ -50,7 +50,7 @@ comment on function gate_internal.rule_credits is 'A row for each attempt that a
 
 create or replace function gate_internal.rule_results(since interval) returns table (
     rule_name text, action text, shadow boolean, signups bigint, verified bigint, approved bigint, banned bigint,
-    decided bigint, is_running boolean, likely_mistakes jsonb
+    decided bigint, is_running boolean, likely_mistakes jsonb, still_in bigint
 ) language sql stable
 begin atomic
     with fates as materialized (
@@ -64,7 +64,10 @@ begin atomic
             count(*) filter (where is_verified) as verified,
             count(*) filter (where is_approved) as approved,
             count(*) filter (where is_banned) as banned,
-            count(*) filter (where is_decided) as decided
+            count(*) filter (where is_decided) as decided,
+            count(distinct user_id) filter (
+                where not is_decided and outcome in ('reject', 'restrict') and not is_held and not is_approved
+            ) as still_in
         from fates
         group by rule_name
     ),
@@ -84,7 +87,7 @@ begin atomic
     )
     select coalesce(name, rule_name), coalesce(action, outcome), coalesce(shadow, decided = 0),
         coalesce(signups, 0), coalesce(verified, 0), coalesce(approved, 0), coalesce(banned, 0), coalesce(decided, 0),
-        is_running is true, coalesce(people, '[]')
+        is_running is true, coalesce(people, '[]'), coalesce(still_in, 0)
     from (only gate.rules join gate.rule_states using (id)) as rules
     full join (totals left join mistakes using (rule_name)) on rule_name = name
     where is_running or signups > 0
@@ -100,6 +103,17 @@ begin atomic
 end;
 comment on function gate.rule_report is
     'What each rule decided or would have, imported history included, and what became of those users.';
+
+create or replace function gate.missed_users(since interval default '7 days') returns table (id uuid, email text, rule_name text)
+language sql stable security definer set search_path = pg_catalog, pg_temp set jit = off
+begin atomic
+    select distinct id, email, credit.rule_name
+    from gate_internal.rule_credits(since) as credit
+    join gate.user_standing on id = user_id
+    where not is_decided and outcome in ('reject', 'restrict') and not is_held and not is_approved;
+end;
+comment on function gate.missed_users is
+    'The users who are free and were not approved, though a rule would have rejected or restricted their sign-up.';
 
 create or replace function gate.likely_fakes() returns table (id uuid, email text, reason text)
 language sql stable security definer set search_path = pg_catalog, pg_temp set jit = off

@@ -71,7 +71,7 @@ create or replace function gate.priority_to_stop(condition text) returns integer
 language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
 declare
     before_allow integer;
-    span interval := '7 days';
+    span interval := interval '7 days';
 begin
     select least(max(priority) + 1::bigint, 2147483647) into before_allow
     from only gate.rules join gate.rule_states using (id)
@@ -81,7 +81,7 @@ begin
         return null;
     end if;
     if not exists (select from gate.top_values('authMethod', span, priority_to_stop.condition, 1)) then
-        span := '100 years';
+        span := interval '100 years';
     end if;
     -- There the rule would overrule all later ones too, so it goes there only if allow rules admit most of its matches.
     return (

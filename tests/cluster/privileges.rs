@@ -20,7 +20,7 @@ const ADMIN: &str = "approve_user backtest build_condition configure create_list
     create_invite revoke_invite select:invites select:variables select:decision_details
     is_held try_list_import try_import_countries import_ip_networks try_import_networks backtest_edit parse_condition check_condition
     related_users ban_same_person unproven_contacts unproven_contacts_matching release_claim record_claims
-    read_contact find_attempts find_bans let_in can_let_in add_note user_history find_entries can_undo priority_to_stop stopped_waves replay_outcomes set_console_url
+    read_contact find_attempts find_bans let_in can_let_in add_note user_history find_entries can_undo priority_to_stop stopped_waves missed_users replay_outcomes set_console_url
     create_console_link redeem_console_link enter_console end_console_session select:rule_states select:console_sessions
     protect rule_report report likely_fakes find_similar list_sync select:protection link_supabase select:supabase_link
     select:rules insert:rules update:rules delete:rules truncate:rules

@@ -107,6 +107,20 @@ fn a_wave_that_the_watch_has_stopped_still_shows_how_to_clean_up() {
 }
 
 #[test]
+fn the_report_leads_to_the_users_who_got_in_before_a_rule_was_live() {
+    let cluster = Cluster::new();
+    let admin = &mut cluster.connect();
+    admin.run("select gate.sign_up(n || '@example.com', ip => '203.0.113.7') from generate_series(1, 30) as n");
+    admin.run("select gate.protect(enforce => true)");
+    let report = || program::run(&cluster, &[], &["report"], b"").1;
+    let printed = report();
+    assert!(printed.contains("Flood from one IP address: 10\n"), "{printed}");
+    let command = printed.lines().find_map(|line| line.trim().strip_prefix("clean up:")).unwrap();
+    assert_eq!(admin.one(command), "10");
+    assert!(!report().contains("still in"));
+}
+
+#[test]
 fn the_likely_fakes_spare_a_mailboxes_verified_owner_and_approved_users() {
     let cluster = Cluster::new();
     let session = &mut cluster.connect();

@@ -225,7 +225,7 @@ fn the_program_shows_waves_and_says_when_it_has_nothing_to_search() {
     );
     let said = run(&["waves"]);
     assert!(said.contains("the newest sign-up on record") && said.contains("No wave"), "{said}");
-    assert_eq!(run(&["waves", "--since", "7 days"]), "No wave in the last 7 days.\n");
+    assert!(run(&["waves", "--since", "7 days"]).starts_with("No wave in the last 7 days."));
     assert!(run(&["waves", "--since", "1 year"]).contains("gate.configure('log_retention'"));
     under_attack(&cluster);
     let report = run(&["waves", "--since", "2 days"]);

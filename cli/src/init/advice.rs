@@ -2,6 +2,7 @@
 
 use super::{Options, Secrets};
 use crate::database::{Options as Connecting, settings};
+use crate::output::literal;
 
 /// The settings that choose the server or protect the connection, with their variables and libpq's
 /// defaults. Those that belong to the superuser, such as a client certificate, are left out.
@@ -41,10 +42,6 @@ pub fn environment(server: &Connecting, database: &str, login: &str, made: &Secr
         .map(|(name, value)| format!("{name}={value}"))
         .collect::<Vec<_>>()
         .join("\n")
-}
-
-pub fn literal(text: &str) -> String {
-    format!("'{}'", text.replace('\'', "''"))
 }
 
 fn shell_word(text: &str) -> String {

@@ -191,7 +191,7 @@ pub async fn run(options: Options) -> Result<()> {
     {
         output::log(format_args!(
             "\nwarning: tokens keep their issuer, as their verifiers expect it\nhint: To change it, run: select gate.configure('issuer', {});",
-            advice::literal(url)
+            output::literal(url)
         ));
     }
     if made.password.is_some() {

@@ -379,6 +379,18 @@ await check("a member's rejected change is found by their present address", asyn
   await shows("by the rule Corp");
 });
 
+await check("letting an address in approves no account of an alias", async () => {
+  await addRule("Corp", 'emailDomain == "corp.test"', "reject");
+  await signUp("uma@corp.test");
+  const user = { id: crypto.randomUUID(), email: "uma+2@corp.test" };
+  await value("select gate.hook_evaluate_signup($1)", { user });
+  await value("select gate.register_user($1, $2)", user.id, user.email);
+  await page.goto("/review?find=uma@corp.test");
+  await click("Let them in");
+  await shows("one new sign-up with uma@corp.test passes the rules");
+  assert.equal(await value("select gate.is_held($1)", user.id), true);
+});
+
 await check("a freed address is said to be taken while the banned account has it", async () => {
   await value("select gate.ban_user($1)", await signUp("kim@example.com", "+14155550142"));
   await signUp("kim@example.com");

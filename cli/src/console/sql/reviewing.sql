@@ -154,7 +154,7 @@ from (
 select jsonb_build_object('message', format('No ban covers %s any more.', $1 ->> 'contact'))
 from gate.read_contact($1 ->> 'contact'), unnest(($1 ->> 'contact') || phones) as spelling
 having bool_or(gate.unban(spelling));
-select jsonb_build_object('message', format('%s That also unbans %s, whose ban covered nothing else.', $1 ->> 'message',
+select jsonb_build_object('message', format('%s That also unbans %s, whose ban covered no other email or phone.', $1 ->> 'message',
     \i number-of-users
 ))
 from (
