@@ -412,6 +412,10 @@ const scenarios = {
         await one(gate, "select gate.ban_user($1)", bannedLast);
         const { status, printed } = run(...init);
         assert.match(printed, /only the gate has restricted or banned: 1\..*\n.* b@odd.example\n/);
+        assert.match(printed, /or since the restore: 1\..*\n.* e@example.com\n/);
+        // The gate that was replaced is further on than the backup, and must not pass for the present one.
+        const resumed = await inProject("select last_turn from signup_gate.state");
+        await assert.rejects(value("select gate.take_standings('{}', $1)", resumed), /older than/);
         assert.match(printed, /and the project does not: 1\..*\n.* d@example.com\n/);
         const emails = "select string_agg(left(email, 1), '' order by email) from gate.users";
         assert.equal(await one(gate, emails), "abcdefgo");

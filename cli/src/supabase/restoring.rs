@@ -79,17 +79,20 @@ pub async fn catch_up(gate: &Database, project: &Database) -> Result<()> {
     // The project's number is read first, as a running copy of serve raises the gate's first.
     let projects = project.row("select last_turn from signup_gate.state", &[]).await?;
     let gates = gate.row("select last_turn from gate.supabase_link", &[]).await?;
-    if projects.try_get::<i64>(0)? <= gates.try_get(0)? {
+    let projects_turn: i64 = projects.try_get(0)?;
+    if projects_turn <= gates.try_get(0)? {
         return Ok(());
     }
-    // What the gate has decided since it last heard from the project, the project cannot know.
-    let is_held = "id in (select id from gate.user_standing where is_in_queue or is_banned)
-        and (standing_set_at > (select seen_at from gate.supabase_link)) is not true";
+    let is_held = "id in (select id from gate.user_standing where is_in_queue or is_banned)";
+    let is_recent = "(standing_set_at > (select seen_at from gate.supabase_link)) is true";
     let is_free = format!(
         "exists (select from auth.users where users.id = given.id)
          and not exists (select from signup_gate.standings where user_id = given.id and {IS_HELD})"
     );
-    let freed = users_where((gate, is_held), (project, &is_free)).await?;
+    let earlier = format!("{is_held} and not {is_recent}");
+    let freed = users_where((gate, &earlier), (project, &is_free)).await?;
+    let recent = format!("{is_held} and {is_recent}");
+    let maybe_freed = users_where((gate, &recent), (project, &is_free)).await?;
     let restricted = take_over_restrictions(gate, project).await?;
     output::log(format_args!(
         "The gate is from a backup. Users whom only the project had restricted or banned: {restricted}. \
@@ -103,8 +106,19 @@ pub async fn catch_up(gate: &Database, project: &Database) -> Result<()> {
         ));
         log_people(&freed);
     }
-    let resume = "update signup_gate.state set last_turn = 0, fingerprint = null returning true";
-    project.row(resume, &[]).await.map(drop)
+    if !maybe_freed.is_empty() {
+        output::log(format_args!(
+            "Users who were restricted or banned just before the backup, or since the restore: {}. The project has \
+             them as free, perhaps because it never heard of that. Approve only those whom you had approved:",
+            maybe_freed.len()
+        ));
+        log_people(&maybe_freed);
+    }
+    project.row("update signup_gate.state set fingerprint = null returning true", &[]).await?;
+    // The numbers only ever rise, so that every other backup or copy of the gate stays behind. Such a copy may
+    // have numbered a few turns that the project never stored.
+    let resume = "update gate_internal.supabase_link set last_turn = $1 + 1000000 returning true";
+    gate.row(resume, &[(&projects_turn, Type::INT8)]).await.map(drop)
 }
 
 /// Returns how many users that restricted.
