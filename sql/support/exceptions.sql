@@ -76,7 +76,8 @@ begin
     end if;
     -- An exception that is still waiting is renewed, so that asking twice lets only one person in.
     update only gate_internal.invites as invite
-    set expires_at = now() + interval '7 days', note = coalesce(let_in.note, invite.note)
+    set expires_at = now() + interval '7 days',
+        note = nullif(concat_ws(E'\n', invite.note, nullif(let_in.note, invite.note)), '')
     where mailbox_hash = prepared.contact_hash
         and is_exception
         and revoked_at is null

@@ -172,6 +172,16 @@ fn letting_in_approves_only_the_very_account_and_waives_no_rule_on_its_other_con
 }
 
 #[test]
+fn letting_someone_in_again_keeps_the_earlier_note() {
+    let cluster = Cluster::new();
+    let session = &mut cluster.connect();
+    for note in ["'Ticket 1'", "'Ticket 1'", "null", "'Ticket 2'"] {
+        session.run(&format!("select gate.let_in('kim@example.com', {note})"));
+    }
+    assert_eq!(session.one("select note from gate.invites"), "Ticket 1\nTicket 2");
+}
+
+#[test]
 fn letting_in_someone_who_waits_for_review_points_to_approval() {
     let cluster = Cluster::new();
     let session = &mut cluster.connect();

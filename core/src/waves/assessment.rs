@@ -39,6 +39,17 @@ pub struct Assessment {
 }
 
 impl Assessment {
+    /// The figures if only that share of the baseline has what the condition reads, and so could have matched.
+    pub fn on_part_of_baseline(self, share: f64) -> Self {
+        let scaled = |collateral: f64| (collateral / share.max(f64::EPSILON)).min(1.0);
+        Self {
+            collateral: scaled(self.collateral),
+            collateral_at_worst: scaled(self.collateral_at_worst),
+            baseline: self.baseline * share,
+            ..self
+        }
+    }
+
     /// The collateral, but no less than the bound that the baseline supports. If none of `n` sign-ups
     /// matches, the share is under `3 / n` with 95% confidence (the rule of three).
     pub fn collateral_bound(&self) -> f64 {

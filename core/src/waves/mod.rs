@@ -61,7 +61,7 @@ use shape::Shape;
 use timeline::{Position, Timeline, Window};
 use windows::{latest_burst, within};
 
-use crate::condition::{Condition, Lists, MatchResult, Scope, review};
+use crate::condition::{Condition, Lists, MatchResult, Scope, Variable, review};
 use crate::time::Time;
 
 /// The most waves that one call looks for. Each wave costs a whole search of the sample.
@@ -98,6 +98,8 @@ struct Candidate {
     catches_people: bool,
     /// Whether the members' names look random, and the condition tests for that and nothing else.
     tests_randomness: bool,
+    /// The share of earlier sign-ups that have the names and signals which the condition reads.
+    coverage: f64,
     /// The ids of the window's first and last sign-up, each `None` where the window reaches that end of
     /// the timeline. Ids are kept because positions shift when a wave is removed from the index.
     window_ids: [Option<i64>; 2],
@@ -106,6 +108,28 @@ struct Candidate {
 /// Whether the condition matches the attempt in `scope`. A condition that fails does not match.
 pub fn matches(condition: &Condition, scope: &Scope<'_>) -> bool {
     matches!(condition.evaluate(scope), Ok(MatchResult::Matched(_)))
+}
+
+/// Returns the share of the sign-ups before `end` that have the rarest of the names and signals which the
+/// features test. An imported history may lack a name or a user agent that every live sign-up has, and then
+/// cannot show how many people such a test would match.
+fn coverage(search: &Search<'_>, features: &[&Feature], end: Position) -> f64 {
+    let index = search.index;
+    let may_be_missing = |Feature { field, .. }: &&&Feature| {
+        !field.keys.is_empty() && (field.is_name() || field.variable == Variable::Signals)
+    };
+    let share_with_field = |wanted: &&Feature| {
+        let is_of_field =
+            |id: &FeatureId| index.feature(*id).is_some_and(|other| other.field == wanted.field);
+        let ids: Vec<FeatureId> = index.ids().filter(is_of_field).collect();
+        within(&search.clause_members(&ids), &(0..end)).len() as f64 / f64::from(end)
+    };
+    if (end as usize) < assessment::MIN_BASELINE {
+        return 1.0;
+    }
+    let mut tested: Vec<&Feature> = features.iter().filter(may_be_missing).copied().collect();
+    tested.dedup_by(|one, other| one.field == other.field);
+    tested.iter().map(share_with_field).fold(1.0, f64::min)
 }
 
 /// Turns a signature into a candidate, and returns the candidate with the members in its window.
@@ -148,6 +172,7 @@ fn candidate(
         tests_randomness: has_random_names
             && search.are_forms(signature.iter().flatten())
             && clauses.iter().flatten().any(|feature| feature.is_typical_of_random_text()),
+        coverage: coverage(search, &clauses.concat(), window.start),
         window_ids: [
             id_at(window.start).filter(|_| window.start > 0),
             id_at(window.end - 1).filter(|_| window.end < timeline.len()),

@@ -15,6 +15,9 @@ const MIN_BASELINE_TO_REJECT: f64 = 300.0;
 /// Others do verify if at least this share of them has.
 const MIN_USUAL_VERIFIED_TO_REJECT: f64 = 0.3;
 
+/// If a smaller share of earlier sign-ups has what a condition reads, its collateral is measured on those alone.
+const MIN_COVERAGE: f64 = 0.25;
+
 /// A `Wave` is an unusual group of sign-ups, with a condition that matches it and the evidence for it.
 #[derive(Clone, Debug)]
 pub struct Wave {
@@ -153,6 +156,11 @@ fn wave(
         share if share < 0.5 => ordinary as f64 * share / (1.0 - share),
         _ => assessment.usual_rate * timeline.seconds_since(since),
     };
+    let is_poorly_covered = candidate.coverage < MIN_COVERAGE;
+    let assessment = match is_poorly_covered {
+        true => assessment.on_part_of_baseline(candidate.coverage),
+        false => assessment,
+    };
     let is_vouched_for = assessment::is_vouched_for(timeline, in_window);
     let is_attack = (assessment.fails_to_verify || candidate.sign.is_some()) && !is_vouched_for;
 
@@ -160,6 +168,9 @@ fn wave(
         candidate.sign,
         is_vouched_for.then_some("reviewers have approved many"),
         (is_attack && candidate.catches_people).then_some("some seem to be people"),
+        (is_poorly_covered && assessment.baseline < MIN_BASELINE as f64).then_some(
+            "too few earlier sign-ups have that field to tell how many people would match",
+        ),
     ];
     let evidence: Vec<String> = verifying(&assessment)
         .into_iter()

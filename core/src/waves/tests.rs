@@ -550,3 +550,19 @@ fn a_finished_attack_is_no_evidence_against_a_later_burst_of_people() {
     let returned = waves_with(burst(30, 30.0 * DAY - 3.0 * HOUR, HOUR, "rare.example"));
     assert_eq!(verdicts(&returned), [("attack", true)], "{returned:?}");
 }
+
+#[test]
+fn a_history_without_names_vouches_for_no_condition_on_names() {
+    let imported = |person| Person { metadata: json!({}), ..person };
+    let waves = waves_among(imported, 200, HOUR, |person| {
+        let name =
+            format!("Ada{} Stone", "abcdefghij".repeat(2).split_at(person.at as usize % 7).0);
+        Person { metadata: json!({"name": name}), ..scenarios::unverified(person) }
+    });
+    let on_names: Vec<_> =
+        waves.iter().filter(|wave| wave.condition.contains("userMetadata.name")).collect();
+    assert!(!on_names.is_empty(), "{waves:?}");
+    for wave in on_names {
+        assert!(!wave.deserves_rule() && wave.assessment.collateral_bound() > 0.5, "{wave:?}");
+    }
+}

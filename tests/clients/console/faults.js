@@ -391,6 +391,17 @@ await check("letting an address in approves no account of an alias", async () =>
   assert.equal(await value("select gate.is_held($1)", user.id), true);
 });
 
+await check("Ban those too spares an account that was approved since", async () => {
+  await run(`select gate.sign_up(email, email_verified => true) from unnest('{eve@a.test,eve+2@a.test}'::text[]) as email`);
+  const [eve, alias] = await value("select array(select id from gate.users order by length(email))");
+  await value("select gate.ban_user($1)", eve);
+  await page.goto(`/user?id=${eve}`);
+  await value("select gate.restrict_user($1), gate.approve_user($1)", alias);
+  await click("Ban those too");
+  await confirm();
+  await shows(STALE);
+});
+
 await check("a freed address is said to be taken while the banned account has it", async () => {
   await value("select gate.ban_user($1)", await signUp("kim@example.com", "+14155550142"));
   await signUp("kim@example.com");

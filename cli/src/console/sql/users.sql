@@ -97,9 +97,10 @@ limit 1;
 
 -- piece: same-person
 -- The other accounts of the user "id" that gate.ban_same_person() would ban.
-select count(*), md5(string_agg(user_id::text, '' order by user_id)) as version
-from gate.related_users(($1 ->> 'id')::uuid, 10000)
-where is_proven and not is_banned
+select count(*), md5(string_agg(user_id || standing.version, '' order by user_id)) as version
+from gate.related_users(($1 ->> 'id')::uuid, 10000) as related
+join gate.user_standing as standing on standing.id = user_id
+where is_proven and not related.is_banned
 
 -- page: user
 select jsonb_build_object(
