@@ -147,6 +147,10 @@ fn there_are_few_rules_and_one_that_an_admin_deleted_or_changed_is_left() {
     );
     let rules = "select count(wave_id), count(*) from gate.rules";
     assert_eq!([admin.one("select gate.watch()"), admin.one(rules)], ["0", "0|0"]);
+    // The watch makes a rule on a signal only if enough earlier sign-ups have that signal.
+    cluster.psql(
+        r#"update gate_internal.decision_log set signals = '{"a": 0, "b": 0}' where id % 2 = 0"#,
+    );
     for mark in [
         ONE_ADDRESS,
         r#"{"country_code": "TV"}"#,

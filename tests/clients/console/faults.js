@@ -392,8 +392,12 @@ await check("letting an address in approves no account of an alias", async () =>
 });
 
 await check("Ban those too spares an account that was approved since", async () => {
-  await run(`select gate.sign_up(email, email_verified => true) from unnest('{eve@a.test,eve+2@a.test}'::text[]) as email`);
-  const [eve, alias] = await value("select array(select id from gate.users order by length(email))");
+  await run(
+    `select gate.sign_up(email, email_verified => true) from unnest('{eve@a.test,eve+2@a.test}'::text[]) as email`,
+  );
+  const [eve, alias] = await value(
+    "select array(select id from gate.users order by length(email))",
+  );
   await value("select gate.ban_user($1)", eve);
   await page.goto(`/user?id=${eve}`);
   await value("select gate.restrict_user($1), gate.approve_user($1)", alias);
